@@ -1,10 +1,10 @@
 package io.fragrep;
 
+import io.fragrep.internal.channel.Endpoint;
+import io.fragrep.internal.channel.IcmpErrors;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.flow.CodecSettings;
 import io.fragrep.internal.pipeline.SettingRange;
-import io.fragrep.internal.udp.Endpoint;
-import io.fragrep.internal.udp.IcmpErrors;
 import io.fragrep.message.MessageGivenUpEvent;
 import io.fragrep.message.UndeliveredMessageException;
 import io.fragrep.metrics.FragrepCounter;

@@ -40,7 +40,7 @@ class ArchitectureTest {
 
     /** The internal parts of handlers. Any other internal package holds engines. */
     private static final DescribedPredicate<JavaClass> GLUE = resideInAnyPackage(
-            "io.fragrep.internal.pipeline..", "io.fragrep.internal.time..", "io.fragrep.internal.udp..");
+            "io.fragrep.internal.pipeline..", "io.fragrep.internal.time..", "io.fragrep.internal.channel..");
 
     private static final DescribedPredicate<JavaClass> WIRE_AND_ENGINES =
             INTERNAL.and(not(GLUE)).or(resideInAPackage("io.fragrep.rate.."));

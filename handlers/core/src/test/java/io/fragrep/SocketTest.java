@@ -141,7 +141,7 @@ class SocketTest {
         // Linux refuses to segment for a socket with SO_NO_CHECK.
         client.config().setOption(new IntegerUnixChannelOption("SO_NO_CHECK", 1, 11), 1);
 
-        List<String> log = logOf("io.fragrep.internal.udp.DatagramWriter", () -> {
+        List<String> log = logOf("io.fragrep.internal.channel.DatagramWriter", () -> {
             for (int i = 0; i < 3; i++) {
                 client.writeAndFlush(new DatagramPacket(Messages.make(i, 60_000), addressOf(server)));
                 assertThat(inbox.take().size()).isEqualTo(60_000);

@@ -1,12 +1,12 @@
 package io.fragrep.fragment;
 
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.fragment.AddressPair;
-import io.fragrep.internal.fragment.Fragmenter;
-import io.fragrep.internal.fragment.IdentificationCounters;
+import io.fragrep.internal.ip.AddressPair;
+import io.fragrep.internal.ip.IdentificationCounters;
 import io.fragrep.internal.pipeline.HandlerOrder;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.SplitWrite;
+import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.IntegrityTrailer;

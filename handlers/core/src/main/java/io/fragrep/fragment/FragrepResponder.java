@@ -1,14 +1,15 @@
 package io.fragrep.fragment;
 
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.fragment.AddressPair;
-import io.fragrep.internal.fragment.FragmentCache;
-import io.fragrep.internal.fragment.PacketKey;
+import io.fragrep.internal.ip.AddressPair;
+import io.fragrep.internal.ip.FragmentCache;
+import io.fragrep.internal.ip.PacketKey;
 import io.fragrep.internal.pipeline.HandlerOrder;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.StrainListener;
 import io.fragrep.internal.time.LoopTimer;
+import io.fragrep.internal.wire.Bitmap;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.Fragrep;
 import io.fragrep.internal.wire.HeaderChain;
@@ -175,8 +176,7 @@ public final class FragrepResponder extends ChannelDuplexHandler {
         for (int pair = 0; pair < pairs; pair++) {
             FragmentCache.Repaired repaired = cache.answer(
                     new PacketKey(addresses, Fragrep.identification(report, message, pair)),
-                    Fragrep.low(report, message, pair),
-                    Fragrep.high(report, message, pair),
+                    Fragrep.bitmap(report, message, pair, new Bitmap()),
                     timer.now(),
                     repairs);
             if (repaired != null && listener != null) {

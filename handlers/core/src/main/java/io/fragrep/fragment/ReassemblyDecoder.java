@@ -1,8 +1,8 @@
 package io.fragrep.fragment;
 
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.fragment.GapReporter;
-import io.fragrep.internal.fragment.PacketReassembler;
+import io.fragrep.internal.ip.GapReporter;
+import io.fragrep.internal.ip.PacketReassembler;
 import io.fragrep.internal.pipeline.HandlerOrder;
 import io.fragrep.internal.pipeline.IcmpErrorSender;
 import io.fragrep.internal.pipeline.ReadDemand;

@@ -3,10 +3,10 @@ package io.fragrep.pmtu;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.ip.PathEstimate;
+import io.fragrep.internal.ip.QuoteCheck;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
-import io.fragrep.internal.pmtu.PathEstimate;
-import io.fragrep.internal.pmtu.QuoteCheck;
 import io.fragrep.internal.time.LoopTimer;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.IpAddresses;

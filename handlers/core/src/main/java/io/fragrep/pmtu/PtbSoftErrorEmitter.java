@@ -1,13 +1,13 @@
 package io.fragrep.pmtu;
 
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.fragment.AddressPair;
-import io.fragrep.internal.fragment.Fragmenter;
+import io.fragrep.internal.ip.AddressPair;
+import io.fragrep.internal.ip.QuoteCheck;
 import io.fragrep.internal.pipeline.HandlerOrder;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.StrainListener;
-import io.fragrep.internal.pmtu.QuoteCheck;
+import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.time.ErrorRateLimit;
 import io.fragrep.internal.time.LoopTimer;
 import io.fragrep.internal.wire.FirstFragment;

@@ -1,4 +1,4 @@
-/** The engines that turn Packet Too Big messages into a packet size. Not public API. */
+/** The size that soft errors advise, for both protocols. */
 @NullMarked
 package io.fragrep.internal.pmtu;
 

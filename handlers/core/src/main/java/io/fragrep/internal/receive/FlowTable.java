@@ -3,7 +3,7 @@ package io.fragrep.internal.receive;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.flow.CodecSettings;
-import io.fragrep.internal.fragment.Reassembler;
+import io.fragrep.internal.reassembly.Reassembler;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.util.HashMap;

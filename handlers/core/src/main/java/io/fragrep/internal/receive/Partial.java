@@ -1,7 +1,7 @@
 package io.fragrep.internal.receive;
 
-import io.fragrep.internal.fragment.Reassembler;
-import io.fragrep.internal.fragment.Reassembly;
+import io.fragrep.internal.reassembly.Reassembler;
+import io.fragrep.internal.reassembly.Reassembly;
 import org.jspecify.annotations.Nullable;
 
 /** A packet of a flow that is incomplete, or is a whole sub-parcel that waits for the others. */

@@ -1,8 +1,8 @@
 package io.fragrep.internal.receive;
 
 import io.fragrep.internal.flow.ParitySum;
-import io.fragrep.internal.fragment.Fragmenter;
 import io.fragrep.internal.jit.Buffers;
+import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.IpProtocol;
@@ -34,9 +34,7 @@ final class Rebuilder {
             return null;
         }
         partial.parity = null;
-        int ordinal = partial.low() != -1
-                ? Long.numberOfTrailingZeros(~partial.low())
-                : 64 + Long.numberOfTrailingZeros(~partial.high());
+        int ordinal = partial.ordinals().firstMissing();
         int start = ordinal * stride;
         int end = Math.min(length, start + stride);
         // Only a sender that breaks the format has fragments elsewhere than their Ordinals say.
@@ -59,7 +57,7 @@ final class Rebuilder {
 
     /** The last fragment shows the packet's length, and the first one states it. With neither, it is -1. */
     private static int length(Partial partial) {
-        return partial.length() >= 0 || (partial.low() & 1) == 0
+        return partial.length() >= 0 || !partial.ordinals().contains(0)
                 ? partial.length()
                 : partial.data().getUnsignedShort(MessageHeader.LENGTH);
     }

@@ -4,6 +4,7 @@ import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.flow.Outbox;
 import io.fragrep.internal.jit.Buffers;
 import io.fragrep.internal.jit.OutOfLine;
+import io.fragrep.internal.wire.Bitmap;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Fragrep;
 import io.fragrep.internal.wire.Icmpv6;
@@ -12,7 +13,9 @@ import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 
 /**
  * Writes a flow's whole state as FRAGREPs. Pairs rise from the sender's floor. One is written for each incomplete
@@ -28,7 +31,9 @@ final class Reporter {
     private final Outbox outbox;
     private final Tally tally;
     private int[] ids = new int[64];
-    private long[] words = new long[128];
+    private final List<Bitmap> bitmaps = new ArrayList<>();
+    private final Bitmap none = new Bitmap();
+    private final Bitmap all = new Bitmap().fill();
     private int pairs;
     private boolean gap;
 
@@ -83,6 +88,7 @@ final class Reporter {
 
     private void collect(InboundFlow flow) {
         pairs = 0;
+        bitmaps.clear();
         gap = false;
         SettledIds settled = flow.settled;
         int next = settled.floor();
@@ -94,7 +100,7 @@ final class Reporter {
             int start = runIsNext ? settled.start(run) : flow.partials.get(partial).id;
             if (start != next) {
                 gap = true;
-                add(next, 0, 0);
+                add(next, none);
             }
             if (runIsNext) {
                 complete(start);
@@ -105,32 +111,30 @@ final class Reporter {
                     complete(start);
                 } else {
                     gap = true;
-                    add(start, packet.low(), packet.high());
+                    add(start, packet.ordinals());
                 }
                 next = start + 1;
             }
         }
-        add(next, 0, 0);
+        add(next, none);
     }
 
     private void complete(int id) {
         if (pairs == 0 || isEmpty(pairs - 1)) {
-            add(id, -1, -1);
+            add(id, all);
         }
     }
 
     private boolean isEmpty(int pair) {
-        return (words[2 * pair] | words[2 * pair + 1]) == 0;
+        return bitmaps.get(pair).isEmpty();
     }
 
-    private void add(int id, long low, long high) {
+    private void add(int id, Bitmap bitmap) {
         if (pairs == ids.length) {
             ids = Arrays.copyOf(ids, 2 * pairs);
-            words = Arrays.copyOf(words, 4 * pairs);
         }
         ids[pairs] = id;
-        words[2 * pairs] = low;
-        words[2 * pairs + 1] = high;
+        bitmaps.add(bitmap);
         pairs++;
     }
 
@@ -140,7 +144,7 @@ final class Reporter {
         FlowHeader.write(report, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
         Fragrep.writeHeader(report, Fragrep.DEFAULT_TYPE);
         for (int i = first; i <= last; i++) {
-            Fragrep.writePair(report, ids[i], words[2 * i], words[2 * i + 1]);
+            Fragrep.writePair(report, ids[i], bitmaps.get(i));
         }
         outbox.addControl(flow.address, Icmpv6.seal(report), false);
         return length;

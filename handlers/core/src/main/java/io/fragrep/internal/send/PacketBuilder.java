@@ -2,8 +2,8 @@ package io.fragrep.internal.send;
 
 import io.fragrep.internal.flow.MessageCrc;
 import io.fragrep.internal.flow.ParitySum;
-import io.fragrep.internal.fragment.Fragmenter;
 import io.fragrep.internal.jit.Buffers;
+import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;

@@ -1,6 +1,6 @@
 package io.fragrep.internal.send;
 
-import io.fragrep.internal.fragment.Fragmenter;
+import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.metrics.FragrepCounter;

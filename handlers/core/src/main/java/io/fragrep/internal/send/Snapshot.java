@@ -24,8 +24,8 @@ final class Snapshot {
         }
         for (int i = 0; i < pairs; i++) {
             ids[i] = Fragrep.identification(packet, message, i);
-            words[2 * i] = Fragrep.low(packet, message, i);
-            words[2 * i + 1] = Fragrep.high(packet, message, i);
+            words[2 * i] = Long.reverse(packet.getLong(message + 8 + 20 * i));
+            words[2 * i + 1] = Long.reverse(packet.getLong(message + 16 + 20 * i));
             if (i > 0 && ids[i] - ids[i - 1] <= 0) {
                 return false;
             }
@@ -75,6 +75,6 @@ final class Snapshot {
     }
 
     boolean isFull() {
-        return Fragrep.isFull(low, high);
+        return (low & high) == -1;
     }
 }

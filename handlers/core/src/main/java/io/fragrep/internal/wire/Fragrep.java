@@ -11,9 +11,6 @@ import io.netty.buffer.ByteBuf;
  *  8 |                        Bitmap (0), 128                        |
  * 24 |                        more pairs ...
  * </pre>
- *
- * <p>On the wire, Ordinal 0 is the top bit of the bitmap's first octet. In the code a bitmap is two {@code long}s:
- * Ordinal n is {@code 1L << n} in {@code low} if n is under 64, and else in {@code high}.
  */
 public final class Fragrep {
     /** IANA has assigned no type. RFC 4443 sets this one aside for private experiments. */
@@ -36,12 +33,9 @@ public final class Fragrep {
         return packet.getInt(pairAt(message, pair));
     }
 
-    public static long low(ByteBuf packet, int message, int pair) {
-        return Long.reverse(packet.getLong(pairAt(message, pair) + 4));
-    }
-
-    public static long high(ByteBuf packet, int message, int pair) {
-        return Long.reverse(packet.getLong(pairAt(message, pair) + 12));
+    /** Reads a pair's bitmap into the one given, and returns that. */
+    public static Bitmap bitmap(ByteBuf packet, int message, int pair, Bitmap into) {
+        return into.read(packet, pairAt(message, pair) + 4);
     }
 
     /** Appends the ICMPv6 header. After the pairs, {@link Icmpv6#seal} finishes the packet. */
@@ -49,18 +43,8 @@ public final class Fragrep {
         out.writeInt(type << 24);
     }
 
-    public static void writePair(ByteBuf out, int identification, long low, long high) {
-        out.writeInt(identification).writeLong(Long.reverse(low)).writeLong(Long.reverse(high));
-    }
-
-    /** Tells whether a bitmap holds an Ordinal. */
-    public static boolean contains(long low, long high, int ordinal) {
-        return ((ordinal < 64 ? low : high) >>> ordinal & 1) != 0;
-    }
-
-    /** Tells whether a bitmap is all ones, which acknowledges the whole packet. */
-    public static boolean isFull(long low, long high) {
-        return (low & high) == -1;
+    public static void writePair(ByteBuf out, int identification, Bitmap bitmap) {
+        bitmap.write(out.writeInt(identification));
     }
 
     private static int pairAt(int message, int pair) {

@@ -134,13 +134,12 @@ class WirePropertiesTest {
             @ForAll int id, @ForAll @Size(max = 100) Set<@IntRange(max = 127) Integer> ordinals) {
         byte[] pair = join(be32(id), bitmap(ordinals.stream().mapToInt(n -> n).toArray()));
         ByteBuf report = buffer(join(hex("c800 0000"), noise(20), pair));
-        long low = Fragrep.low(report, START, 1);
-        long high = Fragrep.high(report, START, 1);
+        Bitmap bitmap = Fragrep.bitmap(report, START, 1, new Bitmap());
         for (int ordinal = 0; ordinal < 128; ordinal++) {
-            assertThat(Fragrep.contains(low, high, ordinal)).isEqualTo(ordinals.contains(ordinal));
+            assertThat(bitmap.contains(ordinal)).isEqualTo(ordinals.contains(ordinal));
         }
         ByteBuf written = Unpooled.buffer();
-        Fragrep.writePair(written, Fragrep.identification(report, START, 1), low, high);
+        Fragrep.writePair(written, Fragrep.identification(report, START, 1), bitmap);
         assertThat(getBytes(written)).isEqualTo(pair);
     }
 

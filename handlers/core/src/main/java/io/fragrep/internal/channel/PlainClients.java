@@ -1,0 +1,34 @@
+package io.fragrep.internal.channel;
+
+import io.fragrep.internal.flow.PeerKey;
+import java.net.InetSocketAddress;
+import java.util.LinkedHashMap;
+import java.util.Map;
+
+/**
+ * Tells plain UDP clients from those with the codec. An address counts as plain unless its latest message came through
+ * the codec, so a plain client is never sent something that it cannot read.
+ */
+final class PlainClients {
+    private final Map<Object, Boolean> withCodec = new LinkedHashMap<>(16, 0.75f, true);
+    private final int limit;
+
+    PlainClients(int limit) {
+        this.limit = limit;
+    }
+
+    void onCodecMessage(InetSocketAddress sender) {
+        withCodec.put(PeerKey.of(Addresses.unmapped(sender)), true);
+        if (withCodec.size() > limit) {
+            withCodec.remove(withCodec.keySet().iterator().next());
+        }
+    }
+
+    void onPlainDatagram(InetSocketAddress sender) {
+        withCodec.remove(PeerKey.of(Addresses.unmapped(sender)));
+    }
+
+    boolean isPlain(InetSocketAddress recipient) {
+        return withCodec.get(PeerKey.of(recipient)) == null;
+    }
+}

@@ -1,0 +1,237 @@
+package io.fragrep.internal.ip;
+
+import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.reassembly.Reassembler;
+import io.fragrep.internal.reassembly.Reassembler.Account;
+import io.fragrep.internal.reassembly.Reassembly.Outcome;
+import io.fragrep.internal.wire.EcnField;
+import io.fragrep.internal.wire.FirstFragment;
+import io.fragrep.internal.wire.FragmentHeader;
+import io.fragrep.internal.wire.HeaderChain;
+import io.fragrep.internal.wire.IntegrityTrailer;
+import io.fragrep.internal.wire.Ipv6Address;
+import io.fragrep.internal.wire.Ipv6Header;
+import io.fragrep.metrics.FragrepCounter;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufAllocator;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** Puts IPv6 packets together from well-formed fragments, by the rules of RFC 8200 section 4.5. */
+public final class PacketReassembler {
+    /** Hears of trouble. It must not call back. The quotes are the start of a first fragment, and need no release. */
+    public interface Listener {
+        void timedOut(ByteBuf quote);
+
+        /** A packet of at least {@code length} octets was lost, or took memory that is running short. */
+        void strained(ByteBuf quote, int length, boolean lost);
+    }
+
+    /**
+     * A reassembled packet, which the caller must release.
+     *
+     * @param header the Fragment header of its first fragment
+     */
+    public record Whole(ByteBuf packet, long header) {}
+
+    /** The sizes that a {@link PacketReassembler} keeps to. */
+    public record Limits(long maxBytes, long timeoutNanos) {}
+
+    /** How many finished packets are remembered. */
+    public static final int MAX_FINISHED = 16_384;
+
+    private final Map<PacketKey, PartialPacket> partial = new HashMap<>();
+    private final Map<Ipv6Address, Account> senders = new HashMap<>();
+
+    /** When each packet ended. Without this, a late repair would start its packet anew, and bring it a second time. */
+    private final Map<PacketKey, Long> finished = new RecentMap<>(MAX_FINISHED);
+
+    private final ByteBufAllocator allocator;
+    private final Reassembler memory;
+    private final Limits limits;
+    private final boolean integrityCheck;
+    private final GapReporter reporter;
+    private final Tally tally;
+    private final Listener listener;
+
+    public PacketReassembler(
+            ByteBufAllocator allocator,
+            Limits limits,
+            boolean integrityCheck,
+            GapReporter reporter,
+            Tally tally,
+            Listener listener) {
+        this.allocator = allocator;
+        this.memory = new Reassembler(allocator, limits.maxBytes(), limits.timeoutNanos());
+        this.limits = limits;
+        this.integrityCheck = integrityCheck;
+        this.reporter = reporter;
+        this.tally = tally;
+        this.listener = listener;
+    }
+
+    /** Copies in a fragment that has {@code size} octets of data, and returns the packet if it is now whole. */
+    public @Nullable Whole add(ByteBuf fragment, HeaderChain chain, int size, long now) {
+        long header = FragmentHeader.read(fragment, chain.fragmentAt());
+        int dataAt = chain.fragmentAt() + FragmentHeader.LENGTH;
+        if (FragmentHeader.isAtomic(header)) {
+            // RFC 6946: it has nothing to do with other fragments that have its key.
+            return join(fragment, chain, fragment.slice(dataAt, size), FragmentHeader.isRepairable(header));
+        }
+        PartialPacket packet = find(new PacketKey(AddressPair.of(chain), FragmentHeader.identification(header)), now);
+        if (packet == null) {
+            tally.increment(FragrepCounter.FRAGMENTS_DUPLICATE);
+            return null;
+        }
+        Outcome outcome = memory.add(packet, header, fragment, dataAt, size, 0, now);
+        int offset = FragmentHeader.offsetBytes(header);
+        if (outcome == Outcome.DUPLICATE && !packet.data().slice(offset, size).equals(fragment.slice(dataAt, size))) {
+            outcome = Outcome.CONFLICT; // The same range with other data is no exact duplicate.
+        }
+        switch (outcome) {
+            case DUPLICATE -> tally.increment(FragrepCounter.FRAGMENTS_DUPLICATE);
+            case NO_ROOM -> tally.increment(FragrepCounter.FRAGMENTS_REFUSED);
+            case CONFLICT -> abandon(packet, FragrepCounter.REASSEMBLIES_CONFLICTING, now);
+            case STORED -> {
+                packet.note(fragment, header, dataAt, size);
+                boolean held = offset != 0 || memory.reserve(packet, dataAt - fragment.readerIndex(), now);
+                if (held && isReportable(packet)) {
+                    reporter.progressed(packet.watch, now);
+                }
+            }
+            case COMPLETE -> {
+                packet.note(fragment, header, dataAt, size);
+                return complete(packet, now);
+            }
+        }
+        return null;
+    }
+
+    public void expire(long now) {
+        memory.expire(now);
+    }
+
+    public boolean isEmpty() {
+        return memory.isEmpty();
+    }
+
+    /** The time at which {@link #expire} next has work. There must be an incomplete packet. */
+    public long nextExpiry() {
+        return memory.nextExpiry();
+    }
+
+    public void clear() {
+        memory.clear();
+        reporter.clear();
+        partial.clear();
+        senders.clear();
+        finished.clear();
+    }
+
+    void dropped(PartialPacket packet, Reassembler.Cause cause) {
+        boolean timeout = cause == Reassembler.Cause.TIMEOUT;
+        tally.increment(timeout ? FragrepCounter.REASSEMBLIES_TIMED_OUT : FragrepCounter.REASSEMBLIES_EVICTED);
+        ByteBuf quote = timeout ? packet.quote() : null;
+        if (quote != null) {
+            listener.timedOut(quote);
+        }
+        tellOfStrain(packet, true);
+        memory.discard(packet);
+        forget(packet);
+    }
+
+    /** Returns the packet's reassembly, new if need be, or null if the packet has already ended. */
+    private @Nullable PartialPacket find(PacketKey key, long now) {
+        PartialPacket packet = partial.get(key);
+        if (packet != null) {
+            return packet;
+        }
+        Long endedAt = finished.get(key);
+        if (endedAt != null && now - endedAt < limits.timeoutNanos()) {
+            return null;
+        }
+        Account sender = senders.computeIfAbsent(key.addresses().source(), source -> new Account());
+        packet = new PartialPacket(this, key, sender);
+        partial.put(key, packet);
+        memory.open(packet, sender, now);
+        return packet;
+    }
+
+    private @Nullable Whole complete(PartialPacket packet, long now) {
+        ByteBuf first = Objects.requireNonNull(packet.firstHeaders);
+        if (first.readableBytes() - FragmentHeader.LENGTH - Ipv6Header.LENGTH + packet.length()
+                > Ipv6Header.MAX_PAYLOAD) {
+            // Each fragment was in range by its own headers, but the first one's are longer.
+            abandon(packet, FragrepCounter.MALFORMED, now);
+            return null;
+        }
+        if (packet.hasConflictingEcn()) {
+            // A mark may neither be lost nor be put on such a packet (RFC 3168 section 5.3, RFC 9601 section 5).
+            abandon(packet, FragrepCounter.REASSEMBLIES_CONFLICTING, now);
+            return null;
+        }
+        if (memory.bytes() > limits.maxBytes() / 2 && packet.sender.isHeavy()) {
+            tellOfStrain(packet, false);
+        }
+        ByteBuf data = memory.take(packet);
+        try {
+            forget(packet);
+            finished.put(packet.key, now);
+            Whole whole = join(first, HeaderChain.of(first), data, packet.repairable);
+            if (whole == null) {
+                return null;
+            }
+            EcnField.write(whole.packet(), packet.ecn());
+            if (isReportable(packet)) {
+                reporter.completed(packet.watch, now);
+            }
+            return whole;
+        } finally {
+            data.release();
+        }
+    }
+
+    private @Nullable Whole join(ByteBuf first, HeaderChain chain, ByteBuf data, boolean repairable) {
+        long header = FragmentHeader.read(first, chain.fragmentAt());
+        int length = data.readableBytes();
+        if (integrityCheck && repairable) {
+            if (!IntegrityTrailer.isValid(header, data, 0, length)) {
+                tally.increment(FragrepCounter.CHECKSUM_FAILURES);
+                return null;
+            }
+            length -= IntegrityTrailer.LENGTH;
+        }
+        ByteBuf packet = allocator.buffer(chain.fragmentAt() - first.readerIndex() + length);
+        FirstFragment.writeOriginalHeaders(packet, first, chain, length).writeBytes(data, 0, length);
+        return new Whole(packet, header);
+    }
+
+    /** Discards a packet silently, with those of its fragments that are yet to come (RFC 5722 section 4). */
+    private void abandon(PartialPacket packet, FragrepCounter reason, long now) {
+        tally.increment(reason);
+        memory.discard(packet);
+        forget(packet);
+        finished.put(packet.key, now);
+    }
+
+    private void forget(PartialPacket packet) {
+        partial.remove(packet.key);
+        reporter.dequeue(packet.watch);
+        if (packet.sender.isEmpty()) {
+            senders.remove(packet.key.addresses().source());
+        }
+    }
+
+    private void tellOfStrain(PartialPacket packet, boolean lost) {
+        ByteBuf quote = packet.spend(Ipv6Header.MIN_MTU) ? packet.quote() : null;
+        if (quote != null) {
+            listener.strained(quote, Ipv6Header.LENGTH + packet.extent(), lost);
+        }
+    }
+
+    private static boolean isReportable(PartialPacket packet) {
+        return packet.repairable && packet.key.addresses().isUnicast();
+    }
+}
