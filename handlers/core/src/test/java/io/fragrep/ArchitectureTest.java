@@ -20,7 +20,6 @@ import com.tngtech.archunit.core.domain.properties.HasModifiers;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import io.fragrep.internal.time.LoopTimer;
 import io.netty.channel.ChannelHandler;
-import java.lang.invoke.MethodHandle;
 import java.time.Clock;
 import java.time.Instant;
 import java.util.ArrayList;
@@ -54,16 +53,9 @@ class ArchitectureTest {
                 .check(CORE);
     }
 
-    /** A method handle is left variable to keep the JIT from inlining through it. */
     @Test
     void noStateIsGlobal() {
-        fields().that()
-                .areStatic()
-                .and()
-                .doNotHaveRawType(MethodHandle.class)
-                .should()
-                .beFinal()
-                .check(CORE);
+        fields().that().areStatic().should().beFinal().check(CORE);
     }
 
     /** An engine may hold a write's promise, which it hands back for the handler to complete. */

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.flow.Arrival;
 import io.fragrep.internal.flow.CodecSettings;
-import io.fragrep.internal.flow.Outbox;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.receive.Delivery;
 import io.fragrep.internal.receive.Receiver;
 import io.fragrep.internal.send.Sender;

@@ -1,8 +1,7 @@
 package io.fragrep.internal.channel;
 
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.flow.Outbox;
-import io.fragrep.internal.jit.Buffers;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelFuture;
@@ -63,11 +62,11 @@ final class DatagramWriter {
             try {
                 write(run);
             } finally {
-                Buffers.release(run.buffer);
+                run.buffer.release();
                 end(run, null);
             }
         }
-        Pipeline.flush(ctx);
+        ctx.flush();
     }
 
     private void write(Outbox.Run run) {
@@ -81,11 +80,11 @@ final class DatagramWriter {
         for (int offset = 0; offset < run.length(); offset += batch) {
             int length = Math.min(batch, run.length() - offset);
             if (segmenting && length > run.segment) {
-                ByteBuf datagrams = Buffers.retainedSlice(run.buffer, run.at + offset, length);
+                ByteBuf datagrams = run.buffer.retainedSlice(run.at + offset, length);
                 // Kept until the write is done, to be sent again plainly if need be.
                 run.buffer.retain();
                 run.begin();
-                Pipeline.write(ctx, EpollOffload.segmented(datagrams, run.segment, run.recipient))
+                ctx.write(EpollOffload.segmented(datagrams, run.segment, run.recipient))
                         .addListener(new Batch(run, run.at + offset, length));
             } else {
                 writePlain(run, run.at + offset, length);
@@ -107,8 +106,7 @@ final class DatagramWriter {
                 check(write, run.recipient);
             }
         };
-        Pipeline.write(ctx, new DatagramPacket(run.buffer.retain(), run.recipient))
-                .addListener(listener);
+        ctx.write(new DatagramPacket(run.buffer.retain(), run.recipient)).addListener(listener);
     }
 
     /** Returns the future of the first datagram. */
@@ -126,9 +124,7 @@ final class DatagramWriter {
 
     private ChannelFuture writeOne(Outbox.Run run, int at, int left) {
         run.begin();
-        return Pipeline.write(
-                ctx,
-                new DatagramPacket(Buffers.retainedSlice(run.buffer, at, Math.min(run.segment, left)), run.recipient));
+        return ctx.write(new DatagramPacket(run.buffer.retainedSlice(at, Math.min(run.segment, left)), run.recipient));
     }
 
     private void end(Outbox.Run run, @Nullable Throwable failure) {
@@ -182,7 +178,7 @@ final class DatagramWriter {
                     check(write, run.recipient);
                 }
             } finally {
-                Buffers.release(run.buffer);
+                run.buffer.release();
                 end(run, failure);
             }
         }

@@ -2,7 +2,6 @@ package io.fragrep.internal.channel;
 
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.flow.Arrival;
-import io.fragrep.internal.jit.OutOfLine;
 import io.fragrep.internal.receive.Receiver;
 import io.fragrep.internal.send.Sender;
 import io.fragrep.internal.wire.ControlMessage;
@@ -40,7 +39,7 @@ final class Dispatcher {
                     tally.increment(FragrepCounter.FRAGMENTS_REFUSED);
                 }
             }
-            case IpProtocol.ICMPV6 -> OutOfLine.run(() -> control(datagram, from, wantsData, now));
+            case IpProtocol.ICMPV6 -> control(datagram, from, wantsData, now);
             default -> tally.increment(FragrepCounter.UNKNOWN_MESSAGES);
         }
     }

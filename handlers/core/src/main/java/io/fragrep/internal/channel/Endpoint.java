@@ -3,10 +3,8 @@ package io.fragrep.internal.channel;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.flow.Arrival;
 import io.fragrep.internal.flow.CodecSettings;
-import io.fragrep.internal.flow.Deadlines;
-import io.fragrep.internal.flow.Outbox;
-import io.fragrep.internal.jit.Buffers;
-import io.fragrep.internal.jit.OutOfLine;
+import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.receive.Delivery;
 import io.fragrep.internal.receive.Receiver;
 import io.fragrep.internal.send.Sender;
@@ -49,9 +47,6 @@ public final class Endpoint {
     private final LoopTimer timer;
     private final Consumer<Object> fireEvent;
     private final @Nullable PlainClients plainClients;
-
-    private final Runnable passOn = this::passOn;
-    private final Runnable runBatches = this::runBatches;
 
     private @Nullable InetSocketAddress localAddress;
     private int sentSinceRead;
@@ -122,10 +117,10 @@ public final class Endpoint {
             }
             dispatcher.dispatch(arrival, from, !readingForReports || isReading(), batchTime);
         } finally {
-            Buffers.release(content);
+            content.release();
         }
         if (outbox.bytes() > 0 || receiver.hasDelivery()) {
-            OutOfLine.run(passOn);
+            passOn();
         }
     }
 
@@ -215,7 +210,7 @@ public final class Endpoint {
         }
         running = true;
         try {
-            OutOfLine.run(runBatches);
+            runBatches();
         } finally {
             running = false;
             setTimer();
@@ -233,7 +228,7 @@ public final class Endpoint {
                 send();
                 sentSinceRead += outbox.bytes();
             }
-            OutOfLine.run(passOn);
+            passOn();
             sender.notices().tell(fireEvent);
             updateWritability();
         } while (sender.isReady() && sentSinceRead < BYTES_BETWEEN_READS);
@@ -281,7 +276,7 @@ public final class Endpoint {
         deliveredInThisRead = true;
         // The application may be slow, so the next datagram looks at the clock again.
         batchSender = null;
-        Pipeline.fireRead(ctx, message);
+        ctx.fireChannelRead(message);
     }
 
     private void setTimer() {

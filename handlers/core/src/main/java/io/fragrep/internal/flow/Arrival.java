@@ -1,6 +1,5 @@
 package io.fragrep.internal.flow;
 
-import io.fragrep.internal.jit.Buffers;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.internal.wire.MessageHeader;
@@ -22,7 +21,7 @@ public final class Arrival {
         buffer = datagram;
         at = datagram.readerIndex();
         length = datagram.writerIndex() - at;
-        Buffers.read(datagram, at, head, 0, Math.min(length, head.length));
+        datagram.getBytes(at, head, 0, Math.min(length, head.length));
         return FlowHeader.isPresent(head, length);
     }
 

@@ -1,6 +1,5 @@
 package io.fragrep.internal.flow;
 
-import io.fragrep.internal.jit.Buffers;
 import io.fragrep.internal.wire.MessageHeader;
 import io.fragrep.internal.wire.Octets;
 import io.netty.buffer.ByteBuf;
@@ -33,7 +32,7 @@ public final class MessageCrc {
     /** Adds the packet's data, and returns the result. */
     public int finish(ByteBuf data, int at, int length) {
         if (length > 0 && data.nioBufferCount() == 1) {
-            crc.update(Buffers.view(data, at, length));
+            crc.update(data.nioBuffer(at, length));
         } else if (length > 0) {
             for (ByteBuffer part : data.nioBuffers(at, length)) {
                 crc.update(part);

@@ -1,6 +1,5 @@
 package io.fragrep.internal.flow;
 
-import io.fragrep.internal.jit.Buffers;
 import io.netty.buffer.ByteBuf;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
@@ -29,13 +28,13 @@ public final class ParitySum {
         if (length == 0) {
             return;
         }
-        LongBuffer words = words(Buffers.view(data, at, length));
+        LongBuffer words = words(data.nioBuffer(at, length));
         int offset = 0;
         for (; offset + octets.length <= length; offset += step) {
             add(words, offset / Long.BYTES);
         }
         if (offset < length) {
-            Buffers.read(data, at + offset, octets, 0, length - offset);
+            data.getBytes(at + offset, octets, 0, length - offset);
             Arrays.fill(octets, length - offset, octets.length, (byte) 0);
             add(octetsAsWords, 0);
         }

@@ -1,4 +1,4 @@
-/** Active queue management. No API. */
+/** Queues that engines share: datagrams to send, deadlines, and the law that keeps a queue short. */
 @NullMarked
 package io.fragrep.internal.queue;
 

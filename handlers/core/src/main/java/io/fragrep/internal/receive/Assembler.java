@@ -4,8 +4,6 @@ import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.flow.Arrival;
 import io.fragrep.internal.flow.CodecSettings;
 import io.fragrep.internal.flow.MessageCrc;
-import io.fragrep.internal.jit.Buffers;
-import io.fragrep.internal.jit.OutOfLine;
 import io.fragrep.internal.reassembly.Reassembler;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.FlowHeader;
@@ -87,7 +85,7 @@ final class Assembler {
             index = -1 - index;
         }
         if (FragmentHeader.isAtomic(header) && !MessageHeader.isCut(fragment.head, DATA)) {
-            OutOfLine.run(() -> addAtomic(flow, id, fragment, now));
+            addAtomic(flow, id, fragment, now);
             return null;
         }
         if (index < 0) {
@@ -102,7 +100,7 @@ final class Assembler {
         Partial partial = flow.partials.get(index);
         int expected = FragmentHeader.offsetBytes(header) == 0 ? MessageHeader.packetLength(fragment.head, DATA) : 0;
         switch (reassembler.add(partial, header, fragment.buffer, at, size, expected, now)) {
-            case COMPLETE -> OutOfLine.run(() -> complete(partial, now));
+            case COMPLETE -> complete(partial, now);
             case DUPLICATE -> tally.increment(FragrepCounter.FRAGMENTS_DUPLICATE);
             case CONFLICT -> discard(partial, FragrepCounter.REASSEMBLIES_CONFLICTING);
             case STORED -> {
@@ -127,7 +125,7 @@ final class Assembler {
             return null;
         }
         partial.parity = new byte[size];
-        Buffers.read(parity.buffer, parity.at + ControlMessage.MIN_PACKET, partial.parity, 0, size);
+        parity.buffer.getBytes(parity.at + ControlMessage.MIN_PACKET, partial.parity, 0, size);
         return partial;
     }
 
@@ -155,9 +153,9 @@ final class Assembler {
             int skip = DATA + MessageHeader.headerLength(head, 0);
             int size = fragment.length - skip;
             // A copy, or the application would pin the whole receive buffer.
-            ByteBuf content = Buffers.allocate(allocator, size);
+            ByteBuf content = allocator.ioBuffer(size);
             if (size > 0) {
-                Buffers.copy(fragment.buffer, fragment.at + skip, Buffers.view(content, 0, size));
+                fragment.buffer.getBytes(fragment.at + skip, content.nioBuffer(0, size));
             }
             deliver(flow, id, 1, content.writerIndex(size), MessageHeader.label(head, 0), now);
         }
@@ -166,7 +164,7 @@ final class Assembler {
     private void complete(Partial partial, long now) {
         InboundFlow flow = partial.flow;
         ByteBuf data = partial.data();
-        Buffers.read(data, 0, head, 0, Math.min(head.length, partial.length()));
+        data.getBytes(0, head, 0, Math.min(head.length, partial.length()));
         partial.headerLength = MessageHeader.headerLength(head, 0);
         if (!verify(flow, partial.id, data, 0, partial.length(), now)) {
             unlist(partial);

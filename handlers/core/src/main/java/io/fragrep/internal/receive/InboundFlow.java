@@ -1,6 +1,6 @@
 package io.fragrep.internal.receive;
 
-import io.fragrep.internal.flow.Deadlines;
+import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.wire.Ipv6Header;
 import java.net.InetSocketAddress;
 import java.util.ArrayList;

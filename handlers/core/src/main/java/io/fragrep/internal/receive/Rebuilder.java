@@ -1,7 +1,6 @@
 package io.fragrep.internal.receive;
 
 import io.fragrep.internal.flow.ParitySum;
-import io.fragrep.internal.jit.Buffers;
 import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;
@@ -48,7 +47,7 @@ final class Rebuilder {
 
         InboundFlow.Key flow = partial.flow.key;
         long atomic = FragmentHeader.of(IpProtocol.EXPERIMENT, partial.id, true);
-        ByteBuf datagram = Buffers.allocate(allocator, FlowHeader.FRAGMENT_OVERHEAD + end - start);
+        ByteBuf datagram = allocator.ioBuffer(FlowHeader.FRAGMENT_OVERHEAD + end - start);
         FlowHeader.write(datagram, IpProtocol.FRAGMENT, flow.instance(), flow.token())
                 .setShort(Ipv6Header.PAYLOAD_LENGTH, FragmentHeader.LENGTH + end - start)
                 .writeLong(FragmentHeader.forFragment(atomic, ordinal, start, end < length));

@@ -3,9 +3,8 @@ package io.fragrep.internal.receive;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.flow.Arrival;
 import io.fragrep.internal.flow.CodecSettings;
-import io.fragrep.internal.flow.Deadlines;
-import io.fragrep.internal.flow.Outbox;
-import io.fragrep.internal.jit.OutOfLine;
+import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;
@@ -88,7 +87,7 @@ public final class Receiver {
             touched.add(flow);
         }
         if (withParity != null) {
-            OutOfLine.run(() -> rebuild(withParity, now));
+            rebuild(withParity, now);
         }
     }
 

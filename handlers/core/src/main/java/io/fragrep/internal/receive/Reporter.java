@@ -1,9 +1,7 @@
 package io.fragrep.internal.receive;
 
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.flow.Outbox;
-import io.fragrep.internal.jit.Buffers;
-import io.fragrep.internal.jit.OutOfLine;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.wire.Bitmap;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Fragrep;
@@ -45,7 +43,7 @@ final class Reporter {
 
     /** Sends the newest part first, since that is where the sender learns what has overtaken the gaps. */
     void report(InboundFlow flow, long now) {
-        OutOfLine.run(() -> send(flow, now));
+        send(flow, now);
     }
 
     private void send(InboundFlow flow, long now) {
@@ -140,7 +138,7 @@ final class Reporter {
 
     private int write(InboundFlow flow, int first, int last) {
         int length = HEADERS + (last - first + 1) * Fragrep.PAIR_LENGTH;
-        ByteBuf report = Buffers.allocate(allocator, length);
+        ByteBuf report = allocator.ioBuffer(length);
         FlowHeader.write(report, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
         Fragrep.writeHeader(report, Fragrep.DEFAULT_TYPE);
         for (int i = first; i <= last; i++) {

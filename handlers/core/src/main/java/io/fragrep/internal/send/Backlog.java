@@ -1,6 +1,6 @@
 package io.fragrep.internal.send;
 
-import io.fragrep.internal.flow.Deadlines;
+import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.MessageHeader;

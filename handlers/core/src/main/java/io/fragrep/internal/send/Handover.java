@@ -1,6 +1,6 @@
 package io.fragrep.internal.send;
 
-import io.fragrep.internal.flow.Outbox;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.message.UndeliveredReason;
 import org.jspecify.annotations.Nullable;
 

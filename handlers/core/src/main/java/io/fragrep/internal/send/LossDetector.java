@@ -1,7 +1,7 @@
 package io.fragrep.internal.send;
 
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.flow.Deadlines;
+import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.metrics.FragrepCounter;
 import java.util.ArrayDeque;
 import org.jspecify.annotations.Nullable;

@@ -1,6 +1,5 @@
 package io.fragrep.internal.send;
 
-import io.fragrep.internal.jit.Buffers;
 import io.fragrep.internal.wire.MessageHeader;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
@@ -57,7 +56,7 @@ final class OutboundMessage {
     }
 
     void releasePayload() {
-        Buffers.release(payload);
+        payload.release();
         payload = Unpooled.EMPTY_BUFFER;
     }
 }

@@ -2,7 +2,6 @@ package io.fragrep.internal.send;
 
 import io.fragrep.internal.flow.MessageCrc;
 import io.fragrep.internal.flow.ParitySum;
-import io.fragrep.internal.jit.Buffers;
 import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.FlowHeader;
@@ -76,34 +75,33 @@ final class PacketBuilder {
         int stride = packet.segment - OVERHEAD;
         paritySum.start(stride);
         paritySum.add(packet.buffer, packet.at + OVERHEAD, packet.length - OVERHEAD, packet.segment);
-        ByteBuf message = Buffers.allocate(allocator, packet.segment);
+        ByteBuf message = allocator.ioBuffer(packet.segment);
         ControlMessage.startParity(message, instance, flow.token, packet.id);
         return Icmpv6.seal(paritySum.writeTo(message, stride));
     }
 
     void endBatch() {
-        Buffers.release(shared);
+        shared.release();
         shared = Unpooled.EMPTY_BUFFER;
     }
 
     /** Gives a packet that is going to be kept for long a buffer of its own, so that it pins no shared one. */
     void unshare(SentPacket packet) {
         if (packet.buffer.writerIndex() != packet.length) {
-            packet.moveTo(
-                    Buffers.allocate(allocator, packet.length).writeBytes(packet.buffer, packet.at, packet.length));
+            packet.moveTo(allocator.ioBuffer(packet.length).writeBytes(packet.buffer, packet.at, packet.length));
         }
     }
 
     /** Cuts a packet again, for a path whose MTU has fallen. Its Identification stays, so it cannot arrive twice. */
     void recut(Backlog flow, SentPacket packet, int stride) {
-        ByteBuf whole = Buffers.allocate(allocator, packet.length);
+        ByteBuf whole = allocator.ioBuffer(packet.length);
         try {
             for (int i = 0; i < packet.count(); i++) {
                 whole.writeBytes(packet.buffer, packet.at + i * packet.segment + OVERHEAD, packet.sizeOf(i) - OVERHEAD);
             }
             long first = FragmentHeader.read(packet.buffer, packet.at + Ipv6Header.LENGTH);
             int length = whole.readableBytes();
-            ByteBuf train = Buffers.allocate(allocator, Fragmenter.trainLength(Ipv6Header.LENGTH, length, stride));
+            ByteBuf train = allocator.ioBuffer(Fragmenter.trainLength(Ipv6Header.LENGTH, length, stride));
             Fragmenter.write(
                     train,
                     flow.ipHeader,

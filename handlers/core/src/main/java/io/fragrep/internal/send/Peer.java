@@ -2,7 +2,7 @@ package io.fragrep.internal.send;
 
 import static java.util.concurrent.TimeUnit.HOURS;
 
-import io.fragrep.internal.flow.Deadlines;
+import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.metrics.PathStatus;
 import io.fragrep.rate.RateController;

@@ -3,7 +3,7 @@ package io.fragrep.internal.send;
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
-import io.fragrep.internal.flow.Deadlines;
+import io.fragrep.internal.queue.Deadlines;
 import org.jspecify.annotations.Nullable;
 
 /**

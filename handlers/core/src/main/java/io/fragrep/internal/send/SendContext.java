@@ -2,7 +2,7 @@ package io.fragrep.internal.send;
 
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.flow.CodecSettings;
-import io.fragrep.internal.flow.Outbox;
+import io.fragrep.internal.queue.Outbox;
 import io.netty.buffer.ByteBufAllocator;
 
 /** What all the peers of one codec share. */

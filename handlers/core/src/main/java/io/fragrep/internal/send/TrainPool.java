@@ -2,7 +2,6 @@ package io.fragrep.internal.send;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
-import io.fragrep.internal.jit.Buffers;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import java.util.ArrayDeque;
@@ -36,10 +35,10 @@ final class TrainPool {
     /** Returns an empty buffer with room for at least this length. */
     ByteBuf take(int length) {
         if (length < MIN_LENGTH || length > CAPACITY) {
-            return Buffers.allocate(allocator, length);
+            return allocator.ioBuffer(length);
         }
         if (spare.isEmpty()) {
-            return Buffers.allocate(allocator, CAPACITY);
+            return allocator.ioBuffer(CAPACITY);
         }
         unneeded = Math.min(unneeded, spare.size() - 1);
         return spare.pop().clear();
@@ -50,7 +49,7 @@ final class TrainPool {
         if (buffer.capacity() == CAPACITY && spare.size() < maxSpare && buffer.refCnt() == 1) {
             spare.push(buffer);
         } else {
-            Buffers.release(buffer);
+            buffer.release();
         }
     }
 
@@ -84,7 +83,7 @@ final class TrainPool {
 
     private void free(int count) {
         for (int i = 0; i < count; i++) {
-            Buffers.release(spare.removeLast());
+            spare.removeLast().release();
         }
     }
 }

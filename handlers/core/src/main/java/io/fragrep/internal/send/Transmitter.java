@@ -1,6 +1,6 @@
 package io.fragrep.internal.send;
 
-import io.fragrep.internal.flow.Deadlines;
+import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.metrics.FragrepCounter;
 import java.util.Objects;
 

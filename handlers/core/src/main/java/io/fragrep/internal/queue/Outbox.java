@@ -1,4 +1,4 @@
-package io.fragrep.internal.flow;
+package io.fragrep.internal.queue;
 
 import io.netty.buffer.ByteBuf;
 import java.net.InetSocketAddress;

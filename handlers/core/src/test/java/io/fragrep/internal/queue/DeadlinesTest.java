@@ -1,4 +1,4 @@
-package io.fragrep.internal.flow;
+package io.fragrep.internal.queue;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
