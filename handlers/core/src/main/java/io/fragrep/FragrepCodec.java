@@ -2,10 +2,11 @@ package io.fragrep;
 
 import io.fragrep.internal.channel.Endpoint;
 import io.fragrep.internal.channel.IcmpErrors;
+import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.flow.CodecSettings;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.message.MessageGivenUpEvent;
+import io.fragrep.message.PeerEvent;
 import io.fragrep.message.UndeliveredMessageException;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
@@ -45,15 +46,21 @@ import org.jspecify.annotations.Nullable;
  *
  * <ul>
  *   <li>If it is too large or the queue is full, its write fails with an {@link UndeliveredMessageException}.
- *   <li>If it is given up later, a {@link MessageGivenUpEvent} goes to {@code userEventTriggered}. Closing the channel
- *       gives up whatever is still unconfirmed.
+ *   <li>If it is given up later, a {@link MessageGivenUpEvent} goes to {@code userEventTriggered}. With a void promise,
+ *       a refusal is such an event too, and nothing reaches {@code exceptionCaught}.
  * </ul>
  *
  * A write also fails at once if the channel is closed or unbound, or its recipient is missing, unresolved or has port
  * 0. On a connected channel a bare {@code ByteBuf} is a message too, and the ICMP errors that such a socket reports are
  * only counted, since a peer that is down may be back before the deadline.
  *
- * <p>The channel turns unwritable when its peers' queues pass its {@code WriteBufferWaterMark}.
+ * <p>The channel turns unwritable when its peers' queues pass its {@code WriteBufferWaterMark}. While it is writable, a
+ * write to a peer that answers is accepted. A {@link PeerEvent} tells when a peer appears, is lost or closes.
+ *
+ * <h2>Closing</h2>
+ *
+ * {@code close()} waits until the accepted messages are confirmed, for at most the {@linkplain Builder#linger linger}.
+ * New writes fail meanwhile. Shutting down an event loop closes its channels at once, so close the channel first.
  *
  * <h2>Settings</h2>
  *
@@ -107,20 +114,39 @@ public final class FragrepCodec extends ChannelDuplexHandler {
     public void handlerAdded(ChannelHandlerContext ctx) {
         context = ctx;
         endpoint = new Endpoint(ctx, settings, tally, random);
+        endpoint.resume();
     }
 
     @Override
     public void handlerRemoved(ChannelHandlerContext ctx) {
         if (endpoint != null) {
-            endpoint.close();
+            endpoint.remove();
         }
+    }
+
+    @Override
+    public void channelRegistered(ChannelHandlerContext ctx) {
+        endpoint().resume();
+        ctx.fireChannelRegistered();
+    }
+
+    @Override
+    public void channelUnregistered(ChannelHandlerContext ctx) {
+        endpoint().suspend();
+        ctx.fireChannelUnregistered();
+    }
+
+    @Override
+    public void channelActive(ChannelHandlerContext ctx) {
+        endpoint().resume();
+        ctx.fireChannelActive();
     }
 
     @Override
     public void channelInactive(ChannelHandlerContext ctx) {
         // A datagram channel is also inactive after a disconnect, and can then be used again.
         if (!ctx.channel().isOpen()) {
-            endpoint().close();
+            endpoint().stop();
         }
         ctx.fireChannelInactive();
     }
@@ -157,6 +183,11 @@ public final class FragrepCodec extends ChannelDuplexHandler {
     }
 
     @Override
+    public void close(ChannelHandlerContext ctx, ChannelPromise promise) {
+        endpoint().close(promise);
+    }
+
+    @Override
     public void exceptionCaught(ChannelHandlerContext ctx, Throwable cause) {
         // A connected socket reports each ICMP error. A peer that is down may be up again before the deadline.
         if (IcmpErrors.isOne(cause, ctx.channel())) {
@@ -181,6 +212,8 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         private int maxMessageSize = 16 * MIB;
         private long deadlineNanos = Duration.ofSeconds(10).toNanos();
         private long maxQueueDelayNanos = Duration.ofSeconds(5).toNanos();
+        private boolean maxQueueDelayIsSet;
+        private long lingerNanos = Duration.ofSeconds(5).toNanos();
         private long maxSendMemory;
         private long maxReassemblyMemory;
         private int maxPeers = 32_768;
@@ -202,22 +235,38 @@ public final class FragrepCodec extends ChannelDuplexHandler {
 
         /**
          * Sets how long a message is repaired, which is the draft's link persistence. The time starts when the message
-         * is first sent, and for a parcel starts again with each sub-parcel. The default is 10 seconds.
+         * is first sent, and again whenever more of it is sent or arrives. A wait that a busy receiver asks for does
+         * not count. The default is 10 seconds.
          */
         public Builder deadline(Duration time) {
             deadlineNanos = SettingRange.nanos("deadline", time);
             return this;
         }
 
-        /** Sets how long a message may wait for its turn before it is given up unsent. The default is 5 seconds. */
+        /**
+         * Sets how long a message may wait for its turn before it is given up unsent. A wait that a busy receiver asks
+         * for does not count. Unless this is set, the limit is 5 seconds, and a message that was written while the
+         * channel was writable waits for as long as its peer answers.
+         */
         public Builder maxQueueDelay(Duration time) {
             maxQueueDelayNanos = SettingRange.nanos("maxQueueDelay", time);
+            maxQueueDelayIsSet = true;
             return this;
         }
 
         /**
-         * Sets the memory for queued and unconfirmed messages, of which one peer can take two thirds. The default is 64
-         * MiB, or four times {@link #maxMessageSize} if that is more.
+         * Sets how long {@code close()} waits for accepted messages to be confirmed. Zero closes at once. The default
+         * is 5 seconds.
+         */
+        public Builder linger(Duration time) {
+            lingerNanos = SettingRange.check("linger", time, Duration.ZERO, Duration.ofHours(1))
+                    .toNanos();
+            return this;
+        }
+
+        /**
+         * Sets the memory for queued and unconfirmed messages. Peers that answer have the first claim. The default is
+         * 64 MiB, or four times {@link #maxMessageSize} if that is more.
          */
         public Builder maxSendMemory(long bytes) {
             maxSendMemory = SettingRange.check("maxSendMemory", bytes, 128L * 1024, 1L << 40);
@@ -225,8 +274,8 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         }
 
         /**
-         * Sets the memory for incomplete messages. The default is 64 MiB, or four times {@link #maxMessageSize} if that
-         * is more.
+         * Sets the memory for incomplete messages, and for whole ones that the application has yet to read. Senders
+         * wait when it is full. The default is 64 MiB, or four times {@link #maxMessageSize} if that is more.
          */
         public Builder maxReassemblyMemory(long bytes) {
             maxReassemblyMemory = SettingRange.check("maxReassemblyMemory", bytes, 128L * 1024, 1L << 40);
@@ -320,6 +369,8 @@ public final class FragrepCodec extends ChannelDuplexHandler {
                     maxMessageSize,
                     deadlineNanos,
                     maxQueueDelayNanos,
+                    maxQueueDelayIsSet,
+                    lingerNanos,
                     memory("maxSendMemory", maxSendMemory),
                     memory("maxReassemblyMemory", maxReassemblyMemory),
                     maxPeers,

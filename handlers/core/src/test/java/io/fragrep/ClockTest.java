@@ -2,16 +2,16 @@ package io.fragrep;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.fragrep.internal.codec.Engine;
+import io.fragrep.internal.codec.common.Arrival;
+import io.fragrep.internal.codec.common.CodecSettings;
+import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.codec.receive.Delivery;
+import io.fragrep.internal.codec.send.Write;
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.flow.Arrival;
-import io.fragrep.internal.flow.CodecSettings;
 import io.fragrep.internal.queue.Outbox;
-import io.fragrep.internal.receive.Delivery;
-import io.fragrep.internal.receive.Receiver;
-import io.fragrep.internal.send.Sender;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
-import io.netty.util.concurrent.ImmediateEventExecutor;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -43,11 +43,10 @@ class ClockTest {
                 .deadline(Duration.ofMillis(1500))
                 .inOrder(Duration.ofMillis(30))
                 .settings();
-        Outbox forward = new Outbox();
-        Outbox back = new Outbox();
-        Sender sender =
-                new Sender(settings, 1500, ByteBufAllocator.DEFAULT, forward, new Tally(), new SplittableRandom(1));
-        Receiver receiver = new Receiver(settings, ByteBufAllocator.DEFAULT, back, new Tally());
+        Engine sender = engine(settings);
+        Engine receiver = engine(settings);
+        Outbox forward = sender.context.outbox;
+        Outbox back = receiver.context.outbox;
         SplittableRandom luck = new SplittableRandom(2);
         ArrayDeque<InFlight> path = new ArrayDeque<>();
         List<String> story = new ArrayList<>();
@@ -55,23 +54,20 @@ class ClockTest {
             long now = origin + tick * TICK;
             String when = tick + ": ";
             if (tick % 40 == 0 && tick < 5000) {
-                sender.write(
-                        Wiretap.SERVER,
-                        Messages.make(tick, 100 + 15 * tick),
-                        -1,
-                        ImmediateEventExecutor.INSTANCE.newPromise(),
-                        now);
+                sender.write(Wiretap.SERVER, new Write(Messages.make(tick, 100 + 15 * tick), -1, null), now);
                 sender.flush();
             }
             while (!path.isEmpty() && path.element().arrivesAt == tick) {
                 arrive(path.remove(), sender, receiver, now);
             }
-            receiver.endBatch(now);
+
             receiver.onTime(now);
             sender.onTime(now);
-            sender.send(now);
-            sender.notices().tell(event -> story.add(when + event));
-            for (Delivery delivery = receiver.pollDelivery(); delivery != null; delivery = receiver.pollDelivery()) {
+            sender.takeTurns(now);
+            receiver.takeTurns(now);
+            sender.context.events.tell(event -> story.add(when + event));
+            while (!receiver.receiving.deliveries.isEmpty()) {
+                Delivery delivery = receiver.receiving.deliveries.take();
                 story.add(when + "delivered " + Messages.numberOf(delivery.content));
                 delivery.content.release();
             }
@@ -89,23 +85,21 @@ class ClockTest {
                 }
             }
         }
-        assertThat(sender.hasDeadline() || receiver.hasDeadline()).isFalse();
+        long far = origin + (1L << 50);
+        assertThat(sender.nextDeadline(receiver.nextDeadline(far))).isEqualTo(far);
         return story;
     }
 
-    private static void arrive(InFlight packet, Sender sender, Receiver receiver, long now) {
+    private static Engine engine(CodecSettings settings) {
+        return new Engine(
+                new Context(settings, 1500, ByteBufAllocator.DEFAULT, new Tally(), new SplittableRandom(1)),
+                address -> false);
+    }
+
+    private static void arrive(InFlight packet, Engine sender, Engine receiver, long now) {
         Arrival arrival = new Arrival();
         assertThat(arrival.load(packet.datagram)).isTrue();
-        int type = arrival.head[40] & 0xFF;
-        if (arrival.nextHeader() == 44) {
-            receiver.onFragment(arrival, Wiretap.CLIENT, now);
-        } else if (packet.forward) {
-            receiver.onProbe(arrival, Wiretap.CLIENT);
-        } else if (type == 200) {
-            sender.onReport(arrival, now);
-        } else if (type == 201) {
-            sender.onAnswer(arrival, now);
-        }
+        (packet.forward ? receiver : sender).read(arrival, packet.forward ? Wiretap.CLIENT : Wiretap.SERVER, now);
         packet.datagram.release();
     }
 }

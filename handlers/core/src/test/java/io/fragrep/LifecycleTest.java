@@ -32,7 +32,7 @@ class LifecycleTest {
     @ParameterizedTest
     @ValueSource(booleans = {false, true})
     void closingOrRemovingInMidMessageLeavesNoTimerAndTellsOfEachMessage(boolean remove) {
-        try (Conversation talk = new Conversation()) {
+        try (Conversation talk = new Conversation(FragrepCodec.builder().linger(Duration.ZERO))) {
             talk.link.impair(path(10).loss(0.2).build());
             List.of(60_000, 500_000, 10).forEach(talk::send);
             talk.link.runFor(millis(15));

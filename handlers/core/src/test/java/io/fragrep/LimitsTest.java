@@ -247,8 +247,10 @@ class LimitsTest {
             talk.link.runFor(Duration.ofSeconds(1));
             talk.assertAllDelivered();
             assertThat(talk.events).as("%s", talk).isNotEmpty();
-            List<AdvisedSizeEvent> advice =
-                    talk.events.stream().map(AdvisedSizeEvent.class::cast).toList();
+            List<AdvisedSizeEvent> advice = talk.events.stream()
+                    .filter(AdvisedSizeEvent.class::isInstance)
+                    .map(AdvisedSizeEvent.class::cast)
+                    .toList();
             assertThat(advice.get(0).reason()).isEqualTo(AdvisedSizeEvent.Reason.SOFT_ERROR_PACKET_FORWARDED);
             assertThat(advice.get(0).size()).isLessThan(33_000);
             assertThat(advice.get(advice.size() - 1))

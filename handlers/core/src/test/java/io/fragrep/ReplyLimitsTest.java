@@ -2,7 +2,6 @@ package io.fragrep;
 
 import static io.fragrep.Wiretap.CLIENT;
 import static io.fragrep.Wiretap.feed;
-import static io.fragrep.metrics.FragrepCounter.REPORTS_SENT;
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -63,12 +62,15 @@ class ReplyLimitsTest {
         }
         // A new address starts with no credit.
         InetSocketAddress moved = new InetSocketAddress("2001:db8::1", 4001);
-        long before = codec.counters().get(REPORTS_SENT);
+        Wiretap.drain(server);
         for (int i = 0; i < 1000; i++) {
             server.advanceTimeBy(250, MICROSECONDS);
             feed(server, moved, List.of(forger.message(1, 0, new byte[0])));
         }
-        // As many parts as the credit of 1000 fragments buys, in a walk or two.
-        assertThat(codec.counters().get(REPORTS_SENT) - before).isBetween(1L, 200L);
+        // As much as the allowance of 1000 fragments buys, in a walk or two.
+        assertThat(Wiretap.drain(server).stream()
+                        .mapToInt(reply -> reply.length)
+                        .sum())
+                .isBetween(1, 150_000);
     }
 }

@@ -60,7 +60,8 @@ final class Wiretap {
     }
 
     static boolean isReport(ByteBuf datagram) {
-        return !isFragment(datagram) && datagram.getUnsignedByte(datagram.readerIndex() + 40) == 200;
+        int typeAndCode = datagram.getUnsignedShort(datagram.readerIndex() + 40);
+        return !isFragment(datagram) && (typeAndCode == 200 << 8 || typeAndCode == (201 << 8 | 3));
     }
 
     static boolean isParity(ByteBuf datagram) {

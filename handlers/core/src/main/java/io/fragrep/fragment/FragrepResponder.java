@@ -83,7 +83,7 @@ public final class FragrepResponder extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-        timer = new LoopTimer(ctx.executor(), this::expire);
+        timer = new LoopTimer(ctx, this::expire);
         HandlerOrder.check(ctx);
     }
 

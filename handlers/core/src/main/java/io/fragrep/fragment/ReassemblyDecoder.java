@@ -107,7 +107,7 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-        timer = new LoopTimer(ctx.executor(), () -> onTimer(ctx));
+        timer = new LoopTimer(ctx, () -> onTimer(ctx));
         reassembler = new PacketReassembler(ctx.alloc(), limits, integrityCheck, reporter, tally, new Trouble(ctx));
         HandlerOrder.check(ctx);
     }

@@ -82,7 +82,7 @@ public final class JumboPayloadHandler extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-        clock = new LoopTimer(ctx.executor(), () -> {});
+        clock = new LoopTimer(ctx, () -> {});
     }
 
     @Override

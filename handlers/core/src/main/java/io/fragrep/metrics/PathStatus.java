@@ -9,7 +9,7 @@ public interface PathStatus {
     /** Returns the smoothed round-trip time, or zero until the peer has answered. */
     Duration smoothedRoundTrip();
 
-    /** Returns the share of the last thousand or two fragments that were lost, from 0 to 1. */
+    /** Returns the share of recent fragments that were lost, from 0 to 1. */
     double lossRate();
 
     /** Returns the size of the largest IP packet known to cross the path. */

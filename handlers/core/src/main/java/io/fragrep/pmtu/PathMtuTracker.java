@@ -116,7 +116,7 @@ public final class PathMtuTracker extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-        timer = new LoopTimer(ctx.executor(), () -> recover(ctx));
+        timer = new LoopTimer(ctx, () -> recover(ctx));
     }
 
     @Override

@@ -116,7 +116,7 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-        clock = new LoopTimer(ctx.executor(), () -> {});
+        clock = new LoopTimer(ctx, () -> {});
         strain = new Strain(ctx);
         ctx.channel().attr(StrainListener.KEY).set(strain);
         HandlerOrder.check(ctx);

@@ -188,7 +188,7 @@ final class AdaptiveRate implements RateController {
                 leastInDrain = least;
             } else if (drainRounds >= 4 && queue.isLevelWith(leastInDrain, least)) {
                 // Sending less changed nothing at all, so the route is longer.
-                queue.rebase(least, now);
+                queue.rebase(least);
                 window = Math.max(window, windowBeforeDrain);
                 mode = Mode.GROWING;
             } else if (drainRounds >= 4) {

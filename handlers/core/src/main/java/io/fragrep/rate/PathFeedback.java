@@ -26,6 +26,11 @@ public interface PathFeedback {
     /** Returns the smoothed round trip. */
     long smoothedRoundTripNanos();
 
+    /** Returns the least round trip of the last ten or twenty seconds: that of the path with no queue. */
+    default long leastRoundTripNanos() {
+        return smoothedRoundTripNanos();
+    }
+
     /** Returns the size of a full datagram on this path. */
     int datagramSize();
 

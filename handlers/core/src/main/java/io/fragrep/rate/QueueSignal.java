@@ -15,8 +15,8 @@ final class QueueSignal {
 
     private static final long MAX_THRESHOLD = MILLISECONDS.toNanos(25);
 
-    /** The base round trip is the least in two such periods, so that a longer route is noticed. */
-    private static final long BASE_PERIOD = SECONDS.toNanos(10);
+    /** What is known of the buffer and the jitter fades in this time. */
+    private static final long MEMORY = SECONDS.toNanos(10);
 
     private static final long MAX_JITTER_THRESHOLD = MILLISECONDS.toNanos(100);
     private static final double JITTER_FACTOR = 5;
@@ -27,10 +27,13 @@ final class QueueSignal {
     /** The batching of reports, and the hosts' timers, make such steps on any path. */
     private static final long REPORT_JITTER = MICROSECONDS.toNanos(1500);
 
-    private long least = Long.MAX_VALUE;
-    private long leastBefore = Long.MAX_VALUE;
+    private long base;
+
+    /** How much longer the route has proved than the least round trip, which takes a while to follow. */
+    private long detour;
+
     private long leastSinceTaken = Long.MAX_VALUE;
-    private long periodStart;
+
     private long threshold = MIN_THRESHOLD;
     private long delay;
 
@@ -56,19 +59,16 @@ final class QueueSignal {
         if (sample < 0) {
             return;
         }
-        if (least == Long.MAX_VALUE || now - periodStart > BASE_PERIOD) {
-            leastBefore = least;
-            least = sample;
-            periodStart = now;
-        }
-        least = Math.min(least, sample);
+        long least = feedback.leastRoundTripNanos();
+        base = detour == 0 ? least : Math.max(least, Math.min(base, sample));
+        detour = base - least;
         leastSinceTaken = Math.min(leastSinceTaken, sample);
         followJitter(sample, now);
         delay = sample - base();
         // On a slow link, the few datagrams that keep it busy are no queue.
         long fewDatagrams = rate == 0 ? 0 : (long) (4 * feedback.datagramSize() / rate);
         threshold = Math.max(Math.max(MIN_THRESHOLD, Math.min(MAX_THRESHOLD, base() / 4)), fewDatagrams);
-        long limit = bufferDelay > 0 && now - overflowAt < BASE_PERIOD ? bufferDelay / 3 : MAX_JITTER_THRESHOLD;
+        long limit = bufferDelay > 0 && now - overflowAt < MEMORY ? bufferDelay / 3 : MAX_JITTER_THRESHOLD;
 
         // Steps that dwarf the base are those of single datagrams on a slow link.
         double luck = Math.min((double) base(), LUCK_FACTOR * Math.max(0, peakJitter - REPORT_JITTER));
@@ -103,7 +103,7 @@ final class QueueSignal {
             // One pause of either host is no jitter.
             double step = Math.min((double) Math.abs(sample - lastSample), 4 * jitter + MIN_THRESHOLD);
             jitter += (step - jitter) / 16;
-            peakJitter = Math.max(jitter, peakJitter * Math.max(0, 1 - (double) (now - lastSampleAt) / BASE_PERIOD));
+            peakJitter = Math.max(jitter, peakJitter * Math.max(0, 1 - (double) (now - lastSampleAt) / MEMORY));
         }
         lastSample = sample;
         lastSampleAt = now;
@@ -114,7 +114,7 @@ final class QueueSignal {
      * jitter.
      */
     void onOverflow(long now) {
-        bufferDelay = now - overflowAt < BASE_PERIOD ? Math.max(bufferDelay, delay) : delay;
+        bufferDelay = now - overflowAt < MEMORY ? Math.max(bufferDelay, delay) : delay;
         overflowAt = now;
     }
 
@@ -141,15 +141,15 @@ final class QueueSignal {
         return Math.abs(one - other) <= threshold / 4;
     }
 
-    void rebase(long roundTrip, long now) {
-        least = leastBefore = roundTrip;
-        periodStart = now;
+    void rebase(long roundTrip) {
+        detour += roundTrip - base;
+        base = roundTrip;
         delay = 0;
         highSamples = 0;
     }
 
     long base() {
-        return Math.min(least, leastBefore);
+        return base;
     }
 
     /** Tells whether the last sample found next to no queue. */

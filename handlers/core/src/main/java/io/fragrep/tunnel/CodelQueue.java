@@ -78,7 +78,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-        timer = new LoopTimer(ctx.executor(), this::expire);
+        timer = new LoopTimer(ctx, this::expire);
     }
 
     @Override

@@ -159,6 +159,7 @@ class CodecFuzzTest {
         }
 
         private void fallSilent() {
+            List.of(client, server).forEach(end -> end.node.channel.config().setAutoRead(true));
             pass(300_000);
             for (End end : List.of(client, server)) {
                 end.check();

@@ -1,22 +1,21 @@
 package io.fragrep.internal.channel;
 
+import static java.util.concurrent.TimeUnit.DAYS;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.fragrep.internal.codec.Engine;
+import io.fragrep.internal.codec.common.Arrival;
+import io.fragrep.internal.codec.common.CodecSettings;
+import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.flow.Arrival;
-import io.fragrep.internal.flow.CodecSettings;
-import io.fragrep.internal.queue.Deadlines;
-import io.fragrep.internal.queue.Outbox;
-import io.fragrep.internal.receive.Delivery;
-import io.fragrep.internal.receive.Receiver;
-import io.fragrep.internal.send.Sender;
 import io.fragrep.internal.time.LoopTimer;
-import io.fragrep.internal.wire.MessageHeader;
-import io.fragrep.message.ParcelDatagram;
-import io.fragrep.metrics.FragrepCounter;
+import io.fragrep.internal.wire.Credit;
 import io.fragrep.metrics.PathStatus;
-import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
+import io.netty.channel.socket.DatagramChannel;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
 import java.util.function.Consumer;
@@ -24,7 +23,7 @@ import java.util.random.RandomGenerator;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Runs the codec's engines on one channel. The engines only queue what they want done. This class then writes, delivers
+ * Runs the codec's engine on one channel. The engine only queues what it wants done. This class then writes, delivers
  * and notifies, so the application may call back into the codec from anywhere.
  */
 public final class Endpoint {
@@ -34,269 +33,287 @@ public final class Endpoint {
     /** After so many bytes the event loop gets to read reports, however busy the application keeps it with writes. */
     private static final int BYTES_BETWEEN_READS = 960_000;
 
+    /**
+     * Turning {@code autoRead} off cancels the socket's read, and Netty tells no handler. So the timer looks: soon after
+     * traffic, and once a second on an idle socket.
+     */
+    private static final long FIRST_LOOK = MILLISECONDS.toNanos(20);
+
+    private static final long LAST_LOOK = SECONDS.toNanos(1);
+    private static final long NEVER = DAYS.toNanos(1);
+
     private final ChannelHandlerContext ctx;
-    private final Tally tally;
-    private final Outbox outbox = new Outbox();
+    private final Context context;
+    private final Engine engine;
     private final Arrival arrival = new Arrival();
     private final SocketTuning tuning;
-    private final Sender sender;
-    private final Receiver receiver;
-    private final Dispatcher dispatcher;
+    private final SocketFacts socket;
     private final DatagramWriter writer;
-    private final Admission admission;
+    private final WriteIntake intake;
+    private final Reader reader;
+    private final Linger linger;
     private final LoopTimer timer;
+    private final @Nullable Handoff handoff;
     private final Consumer<Object> fireEvent;
-    private final @Nullable PlainClients plainClients;
 
-    private @Nullable InetSocketAddress localAddress;
     private int sentSinceRead;
     private boolean running;
-    private boolean delivering;
-    private boolean closed;
     private boolean writable = true;
 
-    /** With autoRead off: whether the application waits for a message, and whether the codec reads on its own. */
-    private boolean readRequested;
-
-    private boolean readingForReports;
-    private boolean deliveredInThisRead;
-
-    /** A GRO batch comes with one address object, and one look at the clock serves all of it. */
+    /** The address of the GRO batch in hand, or null between reads. One look at the clock serves all of a batch. */
     private @Nullable InetSocketAddress batchSender;
 
-    private long batchTime;
+    private long lastReadAt;
 
     public Endpoint(ChannelHandlerContext ctx, CodecSettings settings, Tally tally, RandomGenerator random) {
         this.ctx = ctx;
-        this.tally = tally;
         tuning = new SocketTuning(ctx.channel(), settings);
-        sender = new Sender(settings, tuning.maxMtu(), ctx.alloc(), outbox, tally, random);
-        receiver = new Receiver(settings, ctx.alloc(), outbox, tally);
-        dispatcher = new Dispatcher(sender, receiver, tally);
+        timer = new LoopTimer(ctx, this::onTime);
+        context = new Context(settings, tuning.maxMtu(), ctx.alloc(), tally, random);
+        handoff = ctx.executor() == ctx.channel().eventLoop() ? null : new Handoff();
+        socket = new SocketFacts(ctx.channel(), handoff == null ? Credit.NO_LIMIT : Handoff.LIMIT / 2, timer);
+        engine = new Engine(context, socket::isGroup);
         EpollOffload epoll = tuning.epoll();
         writer = new DatagramWriter(
-                ctx, epoll != null && epoll.canSegment(), tally, sender::onSocketError, this::tellLateResults);
-        plainClients = settings.plainClients() ? new PlainClients(settings.maxPeers()) : null;
-        admission = new Admission(ctx, sender, plainClients, epoll != null, tally);
-        timer = new LoopTimer(ctx.executor(), this::onTime);
+                ctx, epoll != null && epoll.canSegment(), tally, engine::onSocketError, this::tellLateResults);
+        PlainClients plainClients = settings.plainClients() ? new PlainClients(settings.maxPeers()) : null;
+        intake = new WriteIntake(ctx, engine, plainClients, epoll != null);
+        reader = new Reader(ctx, engine, plainClients, timer);
+        linger = new Linger(ctx, engine, this::writeOut, this::release);
         fireEvent = ctx::fireUserEventTriggered;
+        lastReadAt = timer.now() - LAST_LOOK;
+        if (handoff != null) {
+            ctx.pipeline().addBefore(ctx.name(), null, handoff);
+        }
+    }
+
+    /** The channel can be read, for the first time or on another event loop. */
+    public void resume() {
+        timer.resume();
+        if (ctx.channel().isActive() && !linger.isClosed()) {
+            keepReading();
+            setTimer();
+        }
+    }
+
+    /** The channel has left its event loop. */
+    public void suspend() {
+        timer.suspend();
     }
 
     public void write(Object message, ChannelPromise promise) {
-        admission.write(message, promise, timer.now());
+        intake.write(message, promise, linger.isOpen(), timer.now());
+        tellLateResults();
         updateWritability();
     }
 
     public void flush() {
-        sender.flush();
+        engine.flush();
         run();
-        if (admission.pollPassedThrough()) {
+        if (intake.pollPassedThrough()) {
             ctx.flush();
         }
     }
 
     public void read(DatagramPacket packet) {
-        ByteBuf content = packet.content();
-        InetSocketAddress from = Addresses.orConnected(packet.sender(), ctx.channel());
-        if (from == null) {
-            // Only in an EmbeddedChannel: a datagram that was moved across as it was written.
-            from = packet.recipient();
-        }
-        localAddress = packet.recipient();
+        // An EmbeddedChannel may have neither sender nor peer: the datagram was moved across as it was written.
+        InetSocketAddress sender = Addresses.orConnected(packet.sender(), ctx.channel());
+        InetSocketAddress from = sender != null ? sender : packet.recipient();
+        reader.onDatagram(packet);
         try {
-            if (closed) {
-                return;
-            }
-            if (!arrival.load(content)) {
-                readForeign(packet, from);
-                return;
+            if (handoff != null) {
+                handoff.onTaken(packet, context.tally);
             }
             if (from != batchSender) {
                 batchSender = from;
-                batchTime = timer.now();
+                lastReadAt = timer.now();
+                socket.refresh(context, lastReadAt);
             }
-            dispatcher.dispatch(arrival, from, !readingForReports || isReading(), batchTime);
+            if (linger.isClosed()) {
+                return;
+            } else if (arrival.load(packet.content())) {
+                engine.read(arrival, from, lastReadAt);
+            } else {
+                reader.onForeign(packet.content(), from);
+            }
         } finally {
-            content.release();
+            packet.release();
         }
-        if (outbox.bytes() > 0 || receiver.hasDelivery()) {
-            passOn();
+        if (context.outbox.bytes() > 0 || reader.isWanted()) {
+            writeOut();
+            // A peer appears before its first message does.
+            context.events.tell(fireEvent);
+            if (reader.deliver()) {
+                batchSender = null;
+            }
         }
     }
 
     public void readComplete() {
-        sentSinceRead = 0;
         batchSender = null;
-        try {
-            receiver.endBatch(timer.now());
-        } catch (RuntimeException | Error failure) {
-            ctx.fireExceptionCaught(failure);
-        }
-        readingForReports = false;
+        sentSinceRead = 0;
+        reader.startSlice();
         run();
-        if (deliveredInThisRead) {
-            deliveredInThisRead = false;
-        } else if (readRequested && !closed && !ctx.channel().config().isAutoRead()) {
-            ctx.read();
-        }
+        reader.pollDelivered();
+        keepReading();
     }
 
+    /** The application has called {@code read()}. */
     public void onReadRequested() {
-        // Turning autoRead off cancels the reads that it asked for.
-        readRequested = !ctx.channel().config().isAutoRead();
+        reader.onRequest();
+        if (reader.isWanted()) {
+            runOutsideRead();
+        }
+        if (!running && !linger.isClosed()) {
+            setTimer();
+        }
     }
 
     public @Nullable PathStatus status(InetSocketAddress peer) {
-        return peer.isUnresolved() ? null : sender.status(Addresses.unmapped(peer));
+        return peer.isUnresolved() ? null : engine.status(Addresses.unmapped(peer));
+    }
+
+    /** Closes the channel when the peers have had their due. */
+    public void close(ChannelPromise promise) {
+        linger.close(promise, timer.now());
+        updateWritability();
+        setTimer();
     }
 
     /** Gives up what is unconfirmed, and frees everything. It may be called again. */
-    public void close() {
-        closed = true;
+    public void stop() {
+        linger.finish();
+    }
+
+    /** The codec has left the pipeline. */
+    public void remove() {
+        stop();
+        if (handoff != null && ctx.pipeline().context(handoff) != null) {
+            ctx.pipeline().remove(handoff);
+        }
+    }
+
+    private void release() {
         timer.cancel();
-        sender.close();
-        receiver.close();
-        outbox.clear();
+        engine.close();
         tuning.restore();
-        deliver();
-        sender.notices().tell(fireEvent);
+        reader.drain();
+        context.events.tell(fireEvent);
         updateWritability();
     }
 
-    private void passOn() {
-        writer.drain(outbox);
-        deliver();
+    private void writeOut() {
+        writer.drain(context.outbox);
     }
 
-    /** The socket has taken or refused datagrams that had waited for it. */
+    /** Something has happened to a write outside a run, as when the socket takes datagrams that had waited for it. */
     private void tellLateResults() {
-        if (!running || closed) {
-            sender.notices().tell(fireEvent);
+        if (!running || linger.isClosed()) {
+            context.events.tell(fireEvent);
         }
-    }
-
-    private void readForeign(DatagramPacket packet, InetSocketAddress from) {
-        if (plainClients == null) {
-            tally.increment(FragrepCounter.MALFORMED);
-            return;
-        }
-        plainClients.onPlainDatagram(from);
-        tally.increment(FragrepCounter.PLAIN_DATAGRAMS);
-        // A copy, since the codec has made the receive buffers large and the application may keep this.
-        ByteBuf content = packet.content();
-        fire(packet.replace(ctx.alloc().buffer(content.readableBytes()).writeBytes(content)));
     }
 
     private void onTime() {
         sentSinceRead = 0;
-        long now = timer.now();
+        reader.startSlice();
+        linger.onTime();
         try {
-            receiver.onTime(now);
-            sender.onTime(now);
+            engine.onTime(timer.now());
         } catch (RuntimeException | Error failure) {
             // A scheduled task would swallow it, and the timer would never be set again.
             ctx.fireExceptionCaught(failure);
         }
-        run();
-        if (deliveredInThisRead) {
-            deliveredInThisRead = false;
-            ctx.fireChannelReadComplete();
+        runOutsideRead();
+        keepReading();
+    }
+
+    /** What is delivered while the socket is not being read needs a {@code channelReadComplete} of ours. */
+    private void runOutsideRead() {
+        if (running) {
+            return;
         }
+        run();
+        running = true;
+        try {
+            // Its handlers may ask for the next message.
+            while (batchSender == null && reader.pollDelivered()) {
+                ctx.fireChannelReadComplete();
+                reader.deliver();
+            }
+        } finally {
+            running = false;
+        }
+        run(false);
     }
 
     private void run() {
-        if (running || closed) {
+        run(true);
+    }
+
+    private void run(boolean delivering) {
+        if (running || linger.isClosed()) {
             return;
         }
         running = true;
         try {
-            runBatches();
+            do {
+                takeTurns();
+                writeOut();
+                context.events.tell(fireEvent);
+                if (delivering) {
+                    reader.deliver();
+                }
+                updateWritability();
+            } while (engine.isReady() && sentSinceRead < BYTES_BETWEEN_READS);
+            if (!linger.isOpen()) {
+                linger.advance(timer.now());
+            }
+            context.events.tell(fireEvent);
         } finally {
             running = false;
             setTimer();
         }
-        if (sender.isBusy() && !ctx.channel().config().isAutoRead()) {
-            // Without reports the queue never drains, and an application that stopped reading for that never resumes.
-            readingForReports = true;
+    }
+
+    private void takeTurns() {
+        if (sentSinceRead < BYTES_BETWEEN_READS && !linger.isClosed()) {
+            try {
+                long now = timer.now();
+                socket.refresh(context, now);
+                engine.takeTurns(now);
+            } catch (RuntimeException | Error failure) {
+                ctx.fireExceptionCaught(failure);
+            }
+            sentSinceRead += context.outbox.bytes();
+        }
+    }
+
+    private void keepReading() {
+        if (!ctx.channel().config().isAutoRead() && !linger.isClosed()) {
             ctx.read();
         }
     }
 
-    private void runBatches() {
-        do {
-            if (sentSinceRead < BYTES_BETWEEN_READS) {
-                send();
-                sentSinceRead += outbox.bytes();
-            }
-            passOn();
-            sender.notices().tell(fireEvent);
-            updateWritability();
-        } while (sender.isReady() && sentSinceRead < BYTES_BETWEEN_READS);
-    }
-
-    private void send() {
-        try {
-            sender.send(timer.now());
-        } catch (RuntimeException | Error failure) {
-            ctx.fireExceptionCaught(failure);
-        }
-    }
-
-    private boolean isReading() {
-        return readRequested || ctx.channel().config().isAutoRead();
-    }
-
-    private void deliver() {
-        if (delivering) {
-            return;
-        }
-        delivering = true;
-        try {
-            for (Delivery next = receiver.pollDelivery(); next != null; next = receiver.pollDelivery()) {
-                if (plainClients != null) {
-                    plainClients.onCodecMessage(next.sender);
-                }
-                fire(
-                        next.label == MessageHeader.NO_LABEL
-                                ? new DatagramPacket(next.content, localAddress, next.sender)
-                                : new ParcelDatagram(
-                                        next.content,
-                                        localAddress,
-                                        next.sender,
-                                        next.label >> 1,
-                                        (next.label & 1) != 0));
-            }
-        } finally {
-            delivering = false;
-        }
-    }
-
-    private void fire(DatagramPacket message) {
-        readRequested = false;
-        deliveredInThisRead = true;
-        // The application may be slow, so the next datagram looks at the clock again.
-        batchSender = null;
-        ctx.fireChannelRead(message);
-    }
-
     private void setTimer() {
-        if (closed) {
+        if (linger.isClosed()) {
             return;
         }
-        if (sender.isReady()) {
-            timer.wakeBy(timer.now());
-        } else if (sender.hasDeadline()) {
-            long next = sender.nextDeadline();
-            timer.wakeBy(receiver.hasDeadline() ? Deadlines.earlier(next, receiver.nextDeadline()) : next);
-        } else if (receiver.hasDeadline()) {
-            timer.wakeBy(receiver.nextDeadline());
-        } else {
+        long now = timer.now();
+        long never = now + NEVER;
+        boolean watching = ctx.channel() instanceof DatagramChannel
+                && ctx.channel().config().isAutoRead();
+        long look = watching ? now + Math.max(FIRST_LOOK, Math.min(LAST_LOOK, now - lastReadAt)) : never;
+        long next = engine.isReady() || reader.isWanted() ? now : linger.nextDeadline(engine.nextDeadline(look), now);
+        if (next == never) {
             timer.cancel();
+        } else {
+            timer.wakeBy(next);
         }
     }
 
+    /** A channel that is closing takes no writes, and a loop that writes while it can must end. */
     private void updateWritability() {
-        if (writable != sender.isWritable()) {
+        if (writable != (linger.isOpen() ? engine.sending.memory.isWritable() : linger.isDetached())) {
             writable = !writable;
             // The same hook as Netty's traffic shapers use. It is gone once the channel has closed.
             ChannelOutboundBuffer buffer = ctx.channel().unsafe().outboundBuffer();

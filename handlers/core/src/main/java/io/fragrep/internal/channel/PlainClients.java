@@ -1,6 +1,6 @@
 package io.fragrep.internal.channel;
 
-import io.fragrep.internal.flow.PeerKey;
+import io.fragrep.internal.codec.common.PeerKey;
 import java.net.InetSocketAddress;
 import java.util.LinkedHashMap;
 import java.util.Map;
@@ -17,15 +17,13 @@ final class PlainClients {
         this.limit = limit;
     }
 
-    void onCodecMessage(InetSocketAddress sender) {
-        withCodec.put(PeerKey.of(Addresses.unmapped(sender)), true);
-        if (withCodec.size() > limit) {
+    void onMessage(InetSocketAddress sender, boolean plain) {
+        Object key = PeerKey.of(Addresses.unmapped(sender));
+        if (plain) {
+            withCodec.remove(key);
+        } else if (withCodec.put(key, true) == null && withCodec.size() > limit) {
             withCodec.remove(withCodec.keySet().iterator().next());
         }
-    }
-
-    void onPlainDatagram(InetSocketAddress sender) {
-        withCodec.remove(PeerKey.of(Addresses.unmapped(sender)));
     }
 
     boolean isPlain(InetSocketAddress recipient) {

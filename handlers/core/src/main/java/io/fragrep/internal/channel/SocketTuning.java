@@ -1,6 +1,6 @@
 package io.fragrep.internal.channel;
 
-import io.fragrep.internal.flow.CodecSettings;
+import io.fragrep.internal.codec.common.CodecSettings;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelException;
 import io.netty.channel.ChannelOption;

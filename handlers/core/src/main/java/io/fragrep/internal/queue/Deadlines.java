@@ -19,6 +19,10 @@ public final class Deadlines<T extends Deadlines.Timed> {
         return a - b <= 0 ? a : b;
     }
 
+    public static long later(long a, long b) {
+        return a - b <= 0 ? b : a;
+    }
+
     public void set(T item, long deadline) {
         item.deadline = deadline;
         if (item.position < 0) {

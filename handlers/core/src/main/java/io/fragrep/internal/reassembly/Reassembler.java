@@ -56,9 +56,9 @@ public final class Reassembler {
     public static final int ENTRY_OVERHEAD = 1024;
 
     private final ByteBufAllocator allocator;
-    private final long limit;
     private final long timeoutNanos;
     private final List<Account> heavy = new ArrayList<>();
+    private long limit;
     private long bytes;
     private @Nullable Reassembly oldest;
     private @Nullable Reassembly newest;
@@ -109,6 +109,27 @@ public final class Reassembler {
     public boolean reserve(Reassembly reassembly, int extra, long now) {
         reassembly.reserved += extra;
         return makeRoom(reassembly, reassembly.data.capacity(), now);
+    }
+
+    /** Hands a reassembly to another reassembler, which may then be over its limit until it is resized. */
+    public void move(Reassembly reassembly, Reassembler to, Account account, long now) {
+        int charged = reassembly.charged;
+        charge(reassembly, accountOf(reassembly), 0);
+        unlink(reassembly, accountOf(reassembly));
+        to.open(reassembly, account, now);
+        to.charge(reassembly, account, charged);
+    }
+
+    /** Sets the limit, and evicts what is over it. */
+    public void resize(long newLimit, long now) {
+        limit = newLimit;
+        while (bytes > limit) {
+            drop(victim(null, null), Cause.EVICTION, now);
+        }
+    }
+
+    public long limit() {
+        return limit;
     }
 
     /** Ends a complete reassembly, and hands its data to the caller. */
@@ -181,9 +202,9 @@ public final class Reassembler {
         return true;
     }
 
-    private Reassembly victim(Account asking, Reassembly growing) {
+    private Reassembly victim(@Nullable Account asking, @Nullable Reassembly growing) {
         Account payer = null;
-        if (asking.bytes > asking.limit) {
+        if (asking != null && asking.bytes > asking.limit) {
             payer = asking;
         } else {
             for (Account account : heavy) {

@@ -4,6 +4,7 @@ import static java.lang.invoke.MethodType.methodType;
 import static java.util.concurrent.TimeUnit.DAYS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
+import io.netty.channel.ChannelHandlerContext;
 import io.netty.util.concurrent.EventExecutor;
 import io.netty.util.concurrent.ScheduledFuture;
 import java.lang.invoke.MethodHandle;
@@ -23,17 +24,23 @@ public final class LoopTimer {
      */
     private static final @Nullable MethodHandle TICKER_NANO_TIME = findTickerNanoTime();
 
-    private final EventExecutor executor;
+    private final ChannelHandlerContext ctx;
     private final LongSupplier clock;
     private final Runnable fire;
     private @Nullable ScheduledFuture<?> pending;
     private long due;
 
-    public LoopTimer(EventExecutor executor, Runnable task) {
-        this.executor = executor;
-        this.clock = clockOf(executor);
+    /** Whether the task is wanted at {@link #due}, even while no event loop is there to run it. */
+    private boolean set;
+
+    private boolean suspended;
+
+    public LoopTimer(ChannelHandlerContext ctx, Runnable task) {
+        this.ctx = ctx;
+        this.clock = clockOf(ctx.executor());
         this.fire = () -> {
             pending = null;
+            set = false;
             task.run();
         };
     }
@@ -44,16 +51,39 @@ public final class LoopTimer {
 
     /** Runs the task at the deadline or before it. A task that is woken early asks again. */
     public void wakeBy(long deadline) {
-        if (pending != null && due - deadline <= 0) {
-            return;
+        if (!set || due - deadline > 0) {
+            unschedule();
+            set = true;
+            due = deadline;
+            schedule();
         }
-        cancel();
-        due = deadline;
-        // Never zero: an EmbeddedChannel would run the task inside the caller's next write.
-        pending = executor.schedule(fire, Math.max(1, deadline - now()), NANOSECONDS);
     }
 
     public void cancel() {
+        set = false;
+        unschedule();
+    }
+
+    /** Call it when the channel leaves its event loop. */
+    public void suspend() {
+        suspended = true;
+        unschedule();
+    }
+
+    /** Call it when the channel is registered. The timer goes on, on that event loop. */
+    public void resume() {
+        suspended = false;
+        schedule();
+    }
+
+    private void schedule() {
+        if (set && pending == null && !suspended) {
+            // Never zero: an EmbeddedChannel would run the task inside the caller's next write.
+            pending = ctx.executor().schedule(fire, Math.max(1, due - now()), NANOSECONDS);
+        }
+    }
+
+    private void unschedule() {
         if (pending != null) {
             pending.cancel(false);
             pending = null;

@@ -6,13 +6,21 @@ import io.netty.buffer.ByteBuf;
  * The codec's control messages beside the FRAGREP. They use RFC 4443's second type for private experiments.
  *
  * <pre>
- * 0 |  Type = 201   |     Code      |           Checksum            |
- *   a padded probe, and its short answer:
- * 4 |  Length of the probe packet   |  Max Version  |     Zero      |
- * 8 |  a probe's padding ...
- *   the parity of a packet, as long as one of its full fragments:
- * 4 |                        Identification                         |
- * 8 |  the XOR of the fragments' data ...
+ *  0 |  Type = 201   |     Code      |           Checksum            |
+ *    a padded probe, and its short answer:
+ *  4 |  Length of the probe packet   |    Version    |     Zero      |
+ *  8 |  a probe's padding ...
+ *    the parity of a packet, as long as one of its full fragments:
+ *  4 |                        Identification                         |
+ *  8 |  the XOR of the fragments' data ...
+ *    a report with credit:
+ *  4 |  the {@link Credit}, and then the pairs of a FRAGREP ...
+ *    a request for credit:
+ *  4 |            Identification of the parcel that waits            |
+ *  8 |           Its Message Length, or 0 if no parcel waits         |
+ * 12 |                             Floor                             |
+ *    a goodbye, and its answer:
+ *  4 |                             Zero                              |
  * </pre>
  */
 public final class ControlMessage {
@@ -20,36 +28,39 @@ public final class ControlMessage {
     public static final int PROBE = 0;
     public static final int ANSWER = 1;
     public static final int PARITY = 2;
+    public static final int CREDIT_REPORT = 3;
+    public static final int REQUEST = 4;
+    public static final int GOODBYE = 5;
+    public static final int GOODBYE_ANSWER = 6;
 
-    /** The length of an answer, and of a probe with no padding, IPv6 header included. */
+    /** The version that adds credit, requests and goodbyes. It is the highest that this release reads. */
+    public static final int CREDIT_VERSION = 2;
+
+    /** The length of a message with one word after its checksum, IPv6 header included. */
     public static final int MIN_PACKET = Ipv6Header.LENGTH + 8;
+
+    public static final int REQUEST_PACKET = MIN_PACKET + 8;
 
     private ControlMessage() {}
 
-    public static ByteBuf writeProbe(ByteBuf out, long source, long destination, int packetLength) {
-        return Icmpv6.seal(start(out, source, destination, PROBE, packetLength).writeZero(packetLength - MIN_PACKET));
-    }
-
-    public static ByteBuf writeAnswer(ByteBuf out, byte[] probe, int probeLength) {
-        long source = FlowHeader.destination(probe);
-        long destination = FlowHeader.source(probe);
-        return Icmpv6.seal(start(out, source, destination, ANSWER, probeLength));
-    }
-
-    /** Appends all that comes before the XOR. {@link Icmpv6#seal} finishes the message. */
-    public static ByteBuf startParity(ByteBuf out, long source, long destination, int identification) {
-        return FlowHeader.write(out, IpProtocol.ICMPV6, source, destination)
-                .writeInt(TYPE << 24 | PARITY << 16)
-                .writeInt(identification);
-    }
-
-    public static int probeLength(byte[] head) {
-        return Octets.getShort(head, Ipv6Header.LENGTH + Icmpv6.HEADER_LENGTH);
-    }
-
-    private static ByteBuf start(ByteBuf out, long source, long destination, int code, int probeLength) {
+    /** Appends the headers and the first word. {@link Icmpv6#seal} finishes the message. */
+    public static ByteBuf start(ByteBuf out, long source, long destination, int code, int word) {
         return FlowHeader.write(out, IpProtocol.ICMPV6, source, destination)
                 .writeInt(TYPE << 24 | code << 16)
-                .writeInt(probeLength << 16 | MessageHeader.VERSION << 8);
+                .writeInt(word);
+    }
+
+    /** The first word of a probe or an answer. */
+    public static int probeWord(int probeLength, int version) {
+        return probeLength << 16 | version << 8;
+    }
+
+    public static int probeLength(int word) {
+        return word >>> 16;
+    }
+
+    /** The highest version that both ends read. */
+    public static int commonVersion(int word) {
+        return Math.min(CREDIT_VERSION, word >> 8 & 0xFF);
     }
 }

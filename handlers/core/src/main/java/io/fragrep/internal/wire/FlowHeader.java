@@ -12,26 +12,10 @@ public final class FlowHeader {
     /** The IPv6 header and the Fragment header. */
     public static final int FRAGMENT_OVERHEAD = Ipv6Header.LENGTH + FragmentHeader.LENGTH;
 
-    private static final long LINK_LOCAL = 0xFE80L << 48;
+    /** The high half of both addresses. */
+    public static final long LINK_LOCAL = 0xFE80L << 48;
 
     private FlowHeader() {}
-
-    /** Tells whether a datagram is one IPv6 packet between link-local addresses, with at least 8 octets of payload. */
-    public static boolean isPresent(byte[] head, int length) {
-        return length >= FRAGMENT_OVERHEAD
-                && (head[0] & 0xF0) == 0x60
-                && Octets.getShort(head, Ipv6Header.PAYLOAD_LENGTH) == length - Ipv6Header.LENGTH
-                && Octets.getLong(head, Ipv6Header.SOURCE) == LINK_LOCAL
-                && Octets.getLong(head, Ipv6Header.DESTINATION) == LINK_LOCAL;
-    }
-
-    public static long source(byte[] head) {
-        return Octets.getLong(head, Ipv6Header.SOURCE + 8);
-    }
-
-    public static long destination(byte[] head) {
-        return Octets.getLong(head, Ipv6Header.DESTINATION + 8);
-    }
 
     /** Appends a header whose Payload Length is still to be filled in. */
     public static ByteBuf write(ByteBuf out, int nextHeader, long source, long destination) {

@@ -1,0 +1,149 @@
+package io.fragrep.internal.channel;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.fragrep.internal.codec.Engine;
+import io.fragrep.internal.queue.Deadlines;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelPromise;
+import io.netty.util.concurrent.Future;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A close that takes its time. It waits until the accepted messages are confirmed, and then says goodbye with the last
+ * report until the peers have heard. The channel closes when that is done or the time is up.
+ */
+final class Linger {
+    private enum State {
+        OPEN,
+        /**
+         * An {@code EmbeddedChannel} that is closed runs the timers that are due once, and cancels the rest. Nothing is
+         * written before the second tick, so such a channel closes at once and is left with nothing to read.
+         */
+        FIRST_TICK,
+        SECOND_TICK,
+        CONFIRMING,
+        PARTING,
+        CLOSED
+    }
+
+    /** A receiver knows no round trip, so it says goodbye at doubling intervals from the first to the last. */
+    private static final long FIRST_INTERVAL = MILLISECONDS.toNanos(10);
+
+    private static final long LAST_INTERVAL = MILLISECONDS.toNanos(160);
+
+    private final ChannelHandlerContext ctx;
+    private final Engine engine;
+    private final Runnable writeOut;
+    private final Runnable release;
+    private final List<ChannelPromise> promises = new ArrayList<>(1);
+    private State state = State.OPEN;
+    private @Nullable Future<?> limit;
+    private long goodbyeAt;
+    private long interval = FIRST_INTERVAL;
+
+    /** One action writes the outbox to the channel, and the other frees the codec. */
+    Linger(ChannelHandlerContext ctx, Engine engine, Runnable writeOut, Runnable release) {
+        this.ctx = ctx;
+        this.engine = engine;
+        this.writeOut = writeOut;
+        this.release = release;
+    }
+
+    boolean isOpen() {
+        return state == State.OPEN;
+    }
+
+    /** Tells whether the codec has ended with no close, and leaves the channel to others. */
+    boolean isDetached() {
+        return state == State.CLOSED && promises.isEmpty();
+    }
+
+    boolean isClosed() {
+        return state == State.CLOSED;
+    }
+
+    void close(ChannelPromise promise, long now) {
+        if (state == State.CLOSED) {
+            ctx.close(promise);
+            return;
+        }
+        promises.add(promise);
+        if (state != State.OPEN) {
+            return;
+        }
+        state = State.FIRST_TICK;
+        long linger = engine.context.settings.lingerNanos();
+        if (!ctx.channel().isActive() || !engine.startClosing(now)) {
+            finish();
+        } else if (linger == 0) {
+            leave(now);
+        } else {
+            limit = ctx.executor().schedule(() -> leave(now + linger), linger, NANOSECONDS);
+            limit.addListener(ended -> finish());
+            writeOut.run();
+        }
+    }
+
+    void onTime() {
+        if (state == State.FIRST_TICK) {
+            state = State.SECOND_TICK;
+        } else if (state == State.SECOND_TICK) {
+            state = State.CONFIRMING;
+            engine.flush();
+        }
+    }
+
+    /** Takes the steps that have become possible. */
+    void advance(long now) {
+        if (state == State.CONFIRMING && engine.isConfirmed()) {
+            state = State.PARTING;
+            goodbyeAt = now;
+        }
+        if (state == State.PARTING && now - goodbyeAt >= 0) {
+            engine.sayGoodbye(now);
+            writeOut.run();
+            goodbyeAt = now + interval;
+            interval *= 2;
+        }
+        if (state == State.PARTING && (interval > 2 * LAST_INTERVAL || engine.isGoodbyeAnswered(now))) {
+            finish();
+        }
+    }
+
+    long nextDeadline(long latest, long now) {
+        return switch (state) {
+            case FIRST_TICK, SECOND_TICK -> now;
+            case PARTING -> Deadlines.earlier(latest, goodbyeAt);
+            default -> latest;
+        };
+    }
+
+    /** Frees the codec, and passes on the close if there was one. It may be called again. */
+    void finish() {
+        if (state == State.CLOSED) {
+            return;
+        }
+        state = State.CLOSED;
+        if (limit != null) {
+            limit.cancel(false);
+        }
+        try {
+            release.run();
+        } finally {
+            promises.forEach(ctx::close);
+        }
+    }
+
+    private void leave(long now) {
+        try {
+            engine.sayGoodbye(now);
+            writeOut.run();
+        } finally {
+            finish();
+        }
+    }
+}

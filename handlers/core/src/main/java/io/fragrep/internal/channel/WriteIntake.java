@@ -1,0 +1,153 @@
+package io.fragrep.internal.channel;
+
+import io.fragrep.internal.codec.Engine;
+import io.fragrep.internal.codec.send.Write;
+import io.fragrep.internal.wire.MessageHeader;
+import io.fragrep.message.MessageGivenUpEvent;
+import io.fragrep.message.ParcelDatagram;
+import io.fragrep.message.UndeliveredMessageException;
+import io.fragrep.message.UndeliveredReason;
+import io.fragrep.metrics.FragrepCounter;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.AddressedEnvelope;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelPromise;
+import io.netty.channel.WriteBufferWaterMark;
+import io.netty.channel.socket.DatagramChannel;
+import io.netty.util.concurrent.Future;
+import io.netty.util.concurrent.PromiseCombiner;
+import java.net.InetSocketAddress;
+import java.net.UnknownHostException;
+import java.nio.channels.ClosedChannelException;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Sorts what the application writes: a message for the engine, something to pass through, or a write to fail at once.
+ */
+final class WriteIntake {
+    private final ChannelHandlerContext ctx;
+    private final Engine engine;
+    private final @Nullable PlainClients plainClients;
+    private final boolean epoll;
+
+    private boolean passedThrough;
+
+    // The last recipient, as it was written and as the engine knows it.
+    private @Nullable InetSocketAddress written;
+    private @Nullable InetSocketAddress unmapped;
+
+    WriteIntake(ChannelHandlerContext ctx, Engine engine, @Nullable PlainClients plainClients, boolean epoll) {
+        this.ctx = ctx;
+        this.engine = engine;
+        this.plainClients = plainClients;
+        this.epoll = epoll;
+    }
+
+    void write(Object message, ChannelPromise promise, boolean open, long now) {
+        Object content = message instanceof AddressedEnvelope<?, ?> envelope ? envelope.content() : message;
+        if (!(content instanceof ByteBuf payload)) {
+            passThrough(message, promise);
+            return;
+        }
+        Object named = message instanceof AddressedEnvelope<?, ?> envelope ? envelope.recipient() : null;
+        InetSocketAddress recipient = Addresses.orConnected(named, ctx.channel());
+        Exception fault = faultOf(recipient, open);
+        if (recipient == null || fault != null) {
+            refuse(recipient, payload, promise, Objects.requireNonNull(fault));
+            return;
+        }
+        if (recipient != written || unmapped == null) {
+            written = recipient;
+            unmapped = Addresses.unmapped(recipient);
+        }
+        InetSocketAddress peer = unmapped;
+        if (plainClients != null && plainClients.isPlain(peer)) {
+            passThrough(message, promise);
+        } else if (!promise.setUncancellable()) {
+            payload.release();
+        } else if (epoll && EpollOffload.segmentSize(message) > 0 && payload.isReadable()) {
+            queueEach(peer, payload, EpollOffload.segmentSize(message), promise, now);
+        } else {
+            int label = message instanceof ParcelDatagram p
+                    ? p.parcelId() << 1 | (p.hasMore() ? 1 : 0)
+                    : MessageHeader.NO_LABEL;
+            queue(peer, payload, label, promise, now);
+        }
+    }
+
+    /** Tells whether anything has gone past the codec since the last call, and so needs a flush of its own. */
+    boolean pollPassedThrough() {
+        boolean passed = passedThrough;
+        passedThrough = false;
+        return passed;
+    }
+
+    private @Nullable Exception faultOf(@Nullable InetSocketAddress recipient, boolean open) {
+        if (recipient == null) {
+            return new IllegalArgumentException("no recipient: write a DatagramPacket, or connect the channel");
+        }
+        if (!open || !ctx.channel().isOpen()) {
+            return new ClosedChannelException();
+        }
+        if (ctx.channel() instanceof DatagramChannel && !ctx.channel().isActive()) {
+            return new IllegalStateException("the channel is not bound yet");
+        }
+        if (recipient.isUnresolved()) {
+            return new UnknownHostException("the recipient " + recipient + " is unresolved");
+        }
+        return recipient.getPort() == 0
+                ? new IllegalArgumentException("the recipient " + recipient + " has port 0")
+                : null;
+    }
+
+    private void queue(InetSocketAddress peer, ByteBuf payload, int label, ChannelPromise promise, long now) {
+        WriteBufferWaterMark marks = ctx.channel().config().getWriteBufferWaterMark();
+        engine.sending.memory.setWaterMarks(marks.low(), marks.high());
+        Exception refusal = engine.write(peer, new Write(payload, label, promise.isVoid() ? null : promise), now);
+        if (refusal != null) {
+            refuse(peer, payload, promise, refusal);
+        }
+    }
+
+    /** A server that already uses GSO means each segment as a datagram of its own. */
+    private void queueEach(InetSocketAddress peer, ByteBuf batch, int segment, ChannelPromise promise, long now) {
+        PromiseCombiner all = new PromiseCombiner(ctx.executor());
+        for (int at = batch.readerIndex(); at < batch.writerIndex(); at += segment) {
+            ChannelPromise one = promise.isVoid() ? promise : ctx.newPromise();
+            if (!promise.isVoid()) {
+                all.add((Future<?>) one);
+            }
+            ByteBuf payload = batch.retainedSlice(at, Math.min(segment, batch.writerIndex() - at));
+            queue(peer, payload, MessageHeader.NO_LABEL, one, now);
+        }
+        batch.release();
+        if (!promise.isVoid()) {
+            all.finish(promise);
+        }
+    }
+
+    private void passThrough(Object message, ChannelPromise promise) {
+        passedThrough = true;
+        ctx.write(message, promise);
+    }
+
+    /** Failing a void promise would reach {@code exceptionCaught}, where most servers close the channel. */
+    private void refuse(
+            @Nullable InetSocketAddress recipient, ByteBuf payload, ChannelPromise promise, Exception cause) {
+        int size = payload.readableBytes();
+        payload.release();
+        engine.context.tally.increment(FragrepCounter.MESSAGES_REFUSED);
+        if (!promise.isVoid() || recipient == null) {
+            promise.tryFailure(cause);
+            return;
+        }
+        UndeliveredReason reason =
+                cause instanceof ClosedChannelException ? UndeliveredReason.CLOSED : UndeliveredReason.SEND_FAILED;
+        UndeliveredMessageException refusal = cause instanceof UndeliveredMessageException own
+                ? own
+                : new UndeliveredMessageException(
+                        reason, "refused " + size + " bytes for " + recipient + ": " + cause, cause);
+        engine.context.events.fire(new MessageGivenUpEvent(recipient, size, refusal));
+    }
+}

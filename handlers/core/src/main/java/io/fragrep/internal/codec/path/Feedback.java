@@ -1,0 +1,84 @@
+package io.fragrep.internal.codec.path;
+
+import io.fragrep.rate.PathFeedback;
+
+/** Gathers what a peer's rate controller is told next. */
+final class Feedback implements PathFeedback {
+    private final RoundTrip estimate;
+
+    long now;
+    long deliveredBytes;
+    long lostBytes;
+    long bytesInFlight;
+    long newestSentAt;
+    long roundTrip = -1;
+
+    int datagramSize;
+    boolean wasDelayed;
+    boolean wasIdle;
+
+    Feedback(RoundTrip estimate) {
+        this.estimate = estimate;
+    }
+
+    void reset() {
+        deliveredBytes = lostBytes = 0;
+        roundTrip = -1;
+        wasDelayed = wasIdle = false;
+    }
+
+    @Override
+    public long nowNanos() {
+        return now;
+    }
+
+    @Override
+    public long deliveredBytes() {
+        return deliveredBytes;
+    }
+
+    @Override
+    public long lostBytes() {
+        return lostBytes;
+    }
+
+    @Override
+    public long bytesInFlight() {
+        return bytesInFlight;
+    }
+
+    @Override
+    public long newestSentAtNanos() {
+        return newestSentAt;
+    }
+
+    @Override
+    public long roundTripNanos() {
+        return roundTrip;
+    }
+
+    @Override
+    public long smoothedRoundTripNanos() {
+        return estimate.smoothed();
+    }
+
+    @Override
+    public long leastRoundTripNanos() {
+        return estimate.least();
+    }
+
+    @Override
+    public int datagramSize() {
+        return datagramSize;
+    }
+
+    @Override
+    public boolean wasDelayed() {
+        return wasDelayed;
+    }
+
+    @Override
+    public boolean wasIdle() {
+        return wasIdle;
+    }
+}

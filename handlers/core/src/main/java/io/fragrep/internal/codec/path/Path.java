@@ -1,0 +1,312 @@
+package io.fragrep.internal.codec.path;
+
+import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.reassembly.Fragmenter;
+import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.FlowHeader;
+import io.fragrep.internal.wire.Ipv6Header;
+import java.net.InetSocketAddress;
+
+/**
+ * The way to one peer. It numbers each datagram that leaves, and keeps the one estimate each of round trip, loss and
+ * MTU. It knows nothing of messages: reports name fragments, so the owner keeps each one's number, its {@link Stamp},
+ * and says which have arrived. The path then says which are lost.
+ */
+public final class Path {
+    /** Whether the peer can be reached. */
+    public enum State {
+        /** It has not answered yet, and may be the victim of a forged address. It gets one window, once. */
+        NEW,
+        ANSWERING,
+        /** The circuit breaker: it has ignored all for a while, and gets only retries and probes. */
+        LOST,
+        /** It has said goodbye. Something new may start at its address, which the answer to a probe would show. */
+        CLOSED
+    }
+
+    /** The UDP payload of a 576-octet IPv4 packet, cut to whole fragments. Nothing smaller is tried. */
+    public static final int MIN_DATAGRAM = 544;
+
+    /** What an address may be sent before it answers, whatever the rate controller says. */
+    private static final long MAX_FIRST_WINDOW = 256 * 1024;
+
+    /** An address that has never answered gets this many retries, and then only probes. */
+    private static final int FIRST_RETRIES = 3;
+
+    private static final int MAX_PROBES_AT_ONCE = 4;
+
+    public final RoundTrip roundTrip = new RoundTrip();
+    public final LossRate lossRate = new LossRate();
+    public final Throttle throttle;
+
+    /** The low half of the inner destination address. Only who sees our datagrams can know it. */
+    public final long token;
+
+    /** False for a group, and without repair: nothing is reported, so the path stays as it starts. */
+    public final boolean answers;
+
+    private final Context context;
+    private final RetryTimer retries;
+    private final LossDetector detector;
+    private final Prober prober;
+    private InetSocketAddress address;
+    private State state;
+    private boolean hasAnswered;
+    private long sentWhileNew;
+
+    /** True until anything has come from the address, or it is lost. Until then its datagrams may not have left. */
+    private boolean unknown;
+
+    /** Losses from before this time are not the present rate controller's business. */
+    private long blameFrom;
+
+    public Path(Context context, InetSocketAddress address, long token, boolean answers, long now) {
+        this.context = context;
+        this.address = address;
+        this.token = token;
+        this.answers = answers;
+        state = answers ? State.NEW : State.ANSWERING;
+        unknown = answers;
+        throttle = new Throttle(context.settings.rateController(), roundTrip, now);
+        retries = new RetryTimer(roundTrip, now);
+        detector = new LossDetector(roundTrip, lossRate, retries, context.tally, now);
+        prober = new Prober(context, address, length -> context.sendProbe(this.address, token, length));
+        blameFrom = now;
+    }
+
+    public InetSocketAddress address() {
+        return address;
+    }
+
+    public State state() {
+        return state;
+    }
+
+    public int mtu() {
+        return prober.mtu();
+    }
+
+    /** The largest UDP payload that may be sent. */
+    public int datagramSize() {
+        return prober.datagramSize();
+    }
+
+    /** The data bytes in a full fragment. */
+    public int stride() {
+        return Fragmenter.stride(datagramSize(), Ipv6Header.LENGTH);
+    }
+
+    /** A message had to be fragmented, so a larger MTU is worth looking for. */
+    public void wantLargerMtu() {
+        prober.wantLarger();
+    }
+
+    // Sending.
+
+    /** Works out how much may be sent now, which {@link Throttle#allowance} then tells. */
+    public void startTurn(long now) {
+        long limit = switch (state) {
+            case NEW -> firstWindow() - sentWhileNew + throttle.bytesInFlight();
+            case ANSWERING -> answers ? Math.max(1, throttle.windowBytes()) : Long.MAX_VALUE;
+            case LOST, CLOSED -> 0;
+        };
+        throttle.startTurn(limit, datagramSize(), now);
+    }
+
+    /** Takes a datagram into flight, and returns its number. */
+    public long send(int size, int kind, long now) {
+        throttle.onSent(size);
+        prober.onSent(size, now);
+        if (state == State.NEW) {
+            sentWhileNew += size;
+            context.bytesToUnknown += unknown ? size : 0;
+        }
+        return retries.stamp(kind, now);
+    }
+
+    /** Takes datagrams out of flight, and learns nothing from them. */
+    public void forget(int bytes, int datagrams) {
+        throttle.onGone(bytes, datagrams);
+    }
+
+    // Arrivals and losses.
+
+    /** Comes before the arrivals and losses of one report, or of one timer. */
+    public void startFeedback() {
+        throttle.feedback.bytesInFlight = throttle.bytesInFlight();
+    }
+
+    /** Takes datagrams that were in flight out of it, as delivered. */
+    public void onDelivered(int bytes, int datagrams) {
+        throttle.onGone(bytes, datagrams);
+        throttle.feedback.deliveredBytes += bytes;
+        lossRate.add(0, datagrams);
+    }
+
+    /** A datagram of this size has crossed. */
+    public void onCrossed(int size) {
+        prober.onArrived(size);
+    }
+
+    /** Learns from the timing of one that was delivered. See {@link LossDetector#onArrived}. */
+    public void onArrived(long stamp, boolean overtaken, boolean certain, long now) {
+        detector.onArrived(stamp, overtaken, certain, now);
+    }
+
+    /** Comes after a report's arrivals. */
+    public void measure(boolean repairsWait, long now) {
+        long sample = detector.measure(repairsWait, now);
+        if (sample >= 0) {
+            throttle.feedback.roundTrip = sample;
+        }
+    }
+
+    /** The number of the newest datagram known to have arrived. */
+    public long newestArrived() {
+        return detector.newest();
+    }
+
+    /** When a datagram that has been overtaken counts as lost. */
+    public long lostAt(long stamp, long now) {
+        long width = detector.reorderWidth(now);
+        return width == 0 ? now : stamp + roundTrip.latest() + width;
+    }
+
+    public void onLost(long stamp, int size) {
+        throttle.onGone(size, 1);
+        detector.onLost();
+        if (stamp - blameFrom > 0) {
+            throttle.feedback.lostBytes += size;
+            lossRate.add(1, 1);
+        }
+    }
+
+    /** The receiver has dropped bytes that it had reported. */
+    public void onDropped(int bytes) {
+        throttle.feedback.lostBytes += bytes;
+    }
+
+    public void endFeedback(long now) {
+        throttle.tell(detector.newest(), stride() + FlowHeader.FRAGMENT_OVERHEAD, now);
+    }
+
+    /** For how long a report that lacks what has just been reported may simply be an older one. */
+    public long staleTime(long now) {
+        return roundTrip.timeout() / 2 + detector.reorderWidth(now);
+    }
+
+    /** How long after a report on a burst the one on its next datagram may take. */
+    public long tailWait() {
+        return retries.tailWait();
+    }
+
+    // Reachability.
+
+    /** When an awaited report is late. */
+    public long reportDue() {
+        return retries.due();
+    }
+
+    /** Starts the wait for a report again. */
+    public void awaitReport(long now) {
+        retries.restart(now);
+    }
+
+    /** The timeouts since the peer was last heard from. */
+    public int unanswered() {
+        return retries.unanswered();
+    }
+
+    /** A report is late. Tells whether the owner may make a retry. */
+    public boolean onTimeout(long now) {
+        retries.onTimeout(now);
+        if (state != State.CLOSED && retries.isSilent(now)) {
+            state = State.LOST;
+            markKnown();
+        }
+        return hasAnswered || retries.unanswered() <= FIRST_RETRIES;
+    }
+
+    /** A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. */
+    public void probeAfterTimeout(boolean retried) {
+        int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : 1;
+        int least = retried && state != State.CLOSED ? 0 : 1;
+        for (int i = Math.max(least, Math.min(most, retries.unanswered() - 1)); i > 0; i--) {
+            context.sendProbe(address, token, ControlMessage.MIN_PACKET);
+        }
+    }
+
+    /** A report has come. One that follows a goodbye is from the codec that said it. */
+    public void onReport(long now) {
+        if (state != State.CLOSED) {
+            heard(now);
+        }
+    }
+
+    /** Takes the answer to a probe, and tells whether the datagram size has just fallen. */
+    public boolean onAnswer(int probeLength, long now) {
+        heard(now);
+        boolean fallen = prober.onAnswer(probeLength, now);
+        if (fallen) {
+            restart(now);
+        }
+        return fallen;
+    }
+
+    /** Sends the probes of the MTU that are due. Call it when the peer has been heard from. */
+    public void probeMtu(long now) {
+        if (state == State.ANSWERING) {
+            prober.onHeard(now, roundTrip.timeout());
+        }
+    }
+
+    public void onGoodbye() {
+        state = State.CLOSED;
+        markKnown();
+    }
+
+    /** The peer has shown that it is at another address. What was lost on the way to the old one is no congestion. */
+    public void moveTo(InetSocketAddress newAddress, long now) {
+        if (!newAddress.getAddress().equals(address.getAddress())) {
+            // RFC 9000 section 9.4: a change of port alone is a NAT's, and the path is the same.
+            restart(now);
+        }
+        address = newAddress;
+        blameFrom = now;
+    }
+
+    /** Something has come from the address, or nothing more is expected of it. */
+    public void markKnown() {
+        if (unknown) {
+            unknown = false;
+            context.bytesToUnknown -= sentWhileNew;
+        }
+    }
+
+    /**
+     * Datagrams for a dead host on the local link wait in our send buffer for seconds, while the kernel looks for it.
+     * So unknown addresses share a part of that buffer, beyond one datagram each.
+     */
+    private long firstWindow() {
+        long window = Math.min(MAX_FIRST_WINDOW, throttle.windowBytes());
+        long share = sentWhileNew + context.sendBuffer / 2 - context.bytesToUnknown;
+        return Math.max(1, unknown ? Math.min(window, share) : window);
+    }
+
+    private void heard(long now) {
+        if (state == State.LOST || state == State.CLOSED) {
+            restart(now);
+        }
+        markKnown();
+        state = State.ANSWERING;
+        hasAnswered = true;
+        retries.onHeard();
+    }
+
+    /** The path may be another one now, and the losses until now say nothing about it. */
+    private void restart(long now) {
+        throttle.restart();
+        lossRate.clear();
+        blameFrom = now;
+    }
+}

@@ -1,0 +1,25 @@
+package io.fragrep.internal.codec.path;
+
+/**
+ * A datagram's number. It is the time, nudged forward by nanoseconds so that no two are equal and their
+ * order is the order on the wire, with the kind of transmission in the two lowest bits.
+ */
+public final class Stamp {
+    public static final int FIRST = 0;
+    public static final int REPAIR = 1;
+    public static final int RETRY = 2;
+
+    private Stamp() {}
+
+    static long after(long previous, long now, int kind) {
+        return ((previous - now > 0 ? previous : now) | 3) + 1 + kind;
+    }
+
+    public static int kind(long stamp) {
+        return (int) stamp & 3;
+    }
+
+    public static long age(long stamp, long now) {
+        return Math.max(0, now - stamp);
+    }
+}

@@ -1,0 +1,163 @@
+package io.fragrep.internal.codec.path;
+
+import static java.util.concurrent.TimeUnit.MICROSECONDS;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.wire.Credit;
+import io.fragrep.rate.RateController;
+import java.util.function.Supplier;
+
+/**
+ * How much a path may send at this moment. It alone counts the bytes in flight, and sets them against the rate
+ * controller's window and pace, and against the socket buffer that the receiver says it has.
+ */
+public final class Throttle {
+    /** Beyond its bytes, a datagram takes about this much of a socket's buffer. */
+    private static final int SOCKET_OVERHEAD = 512;
+
+    /** However quick its application, a receiver may be away from its socket for this long. */
+    private static final long MIN_AWAY = MILLISECONDS.toNanos(1);
+
+    private static final int MIN_BUFFER = 4096;
+
+    final Feedback feedback;
+
+    private final Supplier<? extends RateController> controllers;
+    private final RoundTrip roundTrip;
+    private final Pacer pacer;
+    private RateController rate;
+    private long receiverBuffer = Credit.NO_LIMIT;
+    private long bytesInFlight;
+    private int datagramsInFlight;
+
+    // What is left of the turn.
+    private long window;
+    private long buffer;
+
+    private boolean paced;
+    private boolean backlogged;
+    private long backloggedSince;
+
+    Throttle(Supplier<? extends RateController> controllers, RoundTrip roundTrip, long now) {
+        this.controllers = controllers;
+        this.roundTrip = roundTrip;
+        feedback = new Feedback(roundTrip);
+        pacer = new Pacer(now);
+        rate = controllers.get();
+    }
+
+    public long bytesInFlight() {
+        return bytesInFlight;
+    }
+
+    public long windowBytes() {
+        return rate.windowBytes();
+    }
+
+    /** The pacing rate, or 0 while there is none. */
+    public long bytesPerSecond() {
+        return pacer.bytesPerSecond();
+    }
+
+    /** Tells whether data has been waiting since the sender last ran out of it. */
+    public boolean isBacklogged() {
+        return backlogged;
+    }
+
+    /** Tells whether parity and copies would displace no data. */
+    public boolean hasRoomToSpare(long now) {
+        return !backlogged || now - backloggedSince < roundTrip.smoothed();
+    }
+
+    /** Tells whether the last turn was ended by the pacer. */
+    public boolean isPaced() {
+        return paced;
+    }
+
+    /** The bytes that may still leave in this turn. The last datagram may overdraw them. */
+    public long allowance() {
+        return Math.min(Math.min(window, buffer - buffer / 4), pacer.tokens());
+    }
+
+    /** Counts a datagram against the turn without following it: parity, or a copy of a repair. */
+    public void spend(int bytes) {
+        window -= bytes;
+        buffer -= bytes + SOCKET_OVERHEAD;
+        pacer.spend(bytes);
+    }
+
+    /** Ends a turn, and tells whether another could send more at once. */
+    public boolean endTurn(boolean hasData, long now) {
+        boolean blocked = hasData && allowance() <= 0;
+        paced = blocked && pacer.tokens() < Math.min(window, buffer);
+        feedback.wasDelayed |= blocked;
+        feedback.wasIdle |= !hasData;
+        if (blocked && !backlogged) {
+            backloggedSince = now;
+        }
+        backlogged = blocked || (backlogged && hasData);
+        return hasData && !blocked;
+    }
+
+    public long nextDeadline(long latest) {
+        return paced ? Deadlines.earlier(latest, pacer.resumeAt()) : latest;
+    }
+
+    public void onCredit(Credit credit) {
+        receiverBuffer = Math.max(MIN_BUFFER, credit.buffer());
+        roundTrip.setPeerAway(MICROSECONDS.toNanos(credit.awayMicros()));
+    }
+
+    /**
+     * Starts a turn that may bring the bytes in flight up to a limit.
+     *
+     * <p>The receiver's socket must hold what arrives while it is away. On a short path that is all that is in flight.
+     * On a long one it is enough to send no more than one bufferful in each such absence.
+     */
+    void startTurn(long limit, int datagramSize, long now) {
+        // The last datagram may overdraw the window, by half at the most.
+        window = limit - (bytesInFlight == 0 ? 0 : bytesInFlight + datagramSize / 2);
+        buffer = Long.MAX_VALUE;
+        long bytesPerSecond = rate.bytesPerSecond();
+        long burst = rate.burstBytes();
+        if (receiverBuffer != Credit.NO_LIMIT) {
+            double away = (double) Math.max(MIN_AWAY, roundTrip.peerAway());
+            double absences = Math.max(1, roundTrip.least() / away);
+            buffer = (long) (receiverBuffer * absences) - bytesInFlight - (long) SOCKET_OVERHEAD * datagramsInFlight;
+            if (absences > 1) {
+                bytesPerSecond = Math.min(bytesPerSecond, (long) (receiverBuffer * 1e9 / away));
+                burst = Math.min(burst, receiverBuffer);
+            }
+        }
+        pacer.refill(bytesPerSecond, burst, now);
+    }
+
+    void onSent(int bytes) {
+        bytesInFlight += bytes;
+        datagramsInFlight++;
+        spend(bytes);
+    }
+
+    void onGone(int bytes, int datagrams) {
+        bytesInFlight -= bytes;
+        datagramsInFlight -= datagrams;
+    }
+
+    /** Tells the rate controller what has been gathered. */
+    void tell(long newestSentAt, int datagramSize, long now) {
+        if (feedback.deliveredBytes > 0 || feedback.lostBytes > 0) {
+            feedback.now = now;
+            feedback.newestSentAt = newestSentAt;
+            feedback.datagramSize = datagramSize;
+            rate.onFeedback(feedback);
+            feedback.reset();
+        }
+    }
+
+    /** Forgets the rate, since the path may be another one now. */
+    void restart() {
+        rate = controllers.get();
+        feedback.reset();
+    }
+}

@@ -1,0 +1,230 @@
+package io.fragrep.internal.codec.receive;
+
+import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.codec.parity.Redundancy;
+import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.reassembly.Reassembler;
+import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.Ipv6Header;
+import io.fragrep.internal.wire.MessageHeader;
+import io.fragrep.metrics.FragrepCounter;
+import java.util.Comparator;
+import java.util.List;
+import java.util.PriorityQueue;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Shares out the reassembly memory. A parcel is admitted only when there is room for all of it, and nothing evicts its
+ * packets after that. The others wait at their senders. Admission reserves a budget and no memory, and is only for
+ * peers that have proved their address.
+ *
+ * <p>What is neither reserved nor waiting for the application is shared by all other packets, which evict each other.
+ * A flow's admitted parcels are always its first ones, so that one Identification tells the sender which they are.
+ */
+public final class Admission {
+    /** Larger parity is ignored: senders make it only for packets of many fragments. */
+    static final int MAX_PARITY = 65_536 / Redundancy.MIN_FRAGMENTS_FOR_PARITY;
+
+    /** The most that one packet can be charged. */
+    private static final int PACKET_COST = Ipv6Header.MAX_PAYLOAD + Reassembler.ENTRY_OVERHEAD + MAX_PARITY;
+
+    /** While another waits, a flow keeps its place only if it sends so many new bytes in each stall time. */
+    private static final int PROGRESS_BYTES = 8 * 1024;
+
+    private static final long STALL_TIME = SECONDS.toNanos(3);
+    static final long REVIEW_INTERVAL = SECONDS.toNanos(1);
+
+    final Reassembler shared;
+
+    private final Reassembler sheltered;
+    private final Reassembler.Account shelter = new Reassembler.Account();
+    private final Deliveries deliveries;
+    private final long limit;
+    private final long budget;
+    private final long deadline;
+
+    /** In the order in which they would finish if they shared the memory evenly, so short ones overtake long ones. */
+    private final PriorityQueue<InboundParcel> waiting = new PriorityQueue<>(Comparator.comparingLong(p -> p.turn));
+
+    private long clock;
+    private long reserved;
+
+    Admission(Context codec, Deliveries deliveries) {
+        this.deliveries = deliveries;
+        limit = codec.settings.maxReassemblyMemory();
+        budget = limit - limit / 8;
+        deadline = codec.settings.deadlineNanos();
+        shared = new Reassembler(codec.allocator, limit, deadline);
+        sheltered = new Reassembler(codec.allocator, Long.MAX_VALUE, deadline);
+    }
+
+    /** Admits what there is room for, and fits the shared memory to what is left. No packet may be in hand. */
+    public void settle(long now) {
+        admitWhatFits(now);
+        shared.resize(Math.max(0, limit - reserved - deliveries.unreadBytes()), now);
+    }
+
+    public void onTime(long now) {
+        shared.expire(now);
+    }
+
+    public long nextDeadline(long latest) {
+        return shared.isEmpty() ? latest : Deadlines.earlier(latest, shared.nextExpiry());
+    }
+
+    /** Starts a packet, or returns null if its fragments must be dropped for now. */
+    @Nullable
+    InboundPacket open(Inbound flow, int id, int stride, long now) {
+        InboundParcel parcel = flow.parcelOf(id);
+        boolean admitted = parcel != null && parcel.state == InboundParcel.State.ADMITTED;
+        // A sender that knows no credit is stopped by this alone: what it sends next draws no acknowledgement.
+        boolean mustWait = parcel != null && flow.waiting != null && 2 * shared.bytes() > shared.limit();
+        if (!admitted && (mustWait || isFull() || flow.packets.size() >= Inbound.MAX_PACKETS)) {
+            return null;
+        }
+        InboundPacket packet = new InboundPacket(flow, id, stride, admitted ? sheltered : shared);
+        packet.memory.open(packet, admitted ? shelter : flow.account, now);
+        flow.packets.insert(packet);
+        return packet;
+    }
+
+    /** Tells whether what the application has yet to take leaves no room for another message. */
+    boolean isFull() {
+        return deliveries.unreadBytes() > 0 && reserved + deliveries.unreadBytes() + PACKET_COST > limit;
+    }
+
+    void onStored(InboundPacket packet, int bytes, long now) {
+        Inbound flow = packet.flow;
+        packet.progressAt = now;
+        if (packet.memory == sheltered && (flow.progressBytes += bytes) >= PROGRESS_BYTES) {
+            flow.progressBytes = 0;
+            flow.progressAt = now;
+        }
+    }
+
+    /** Asks for the admission of a flow's first parcel that lacks it. */
+    void request(Inbound flow, long now) {
+        enqueue(flow, now);
+        admitWhatFits(now);
+    }
+
+    private void admitWhatFits(long now) {
+        while (!waiting.isEmpty() && fits(waiting.element())) {
+            InboundParcel parcel = waiting.remove();
+            clock += cost(parcel) / (waiting.size() + 1);
+            parcel.flow.waiting = null;
+            admit(parcel, now);
+            enqueue(parcel.flow, now);
+        }
+    }
+
+    private void enqueue(Inbound flow, long now) {
+        int index = flow.admittedParcels();
+        if (!flow.isProven() || index == flow.parcels.size() || flow.parcels.get(index) == flow.waiting) {
+            return;
+        }
+        InboundParcel first = flow.parcels.get(index);
+        // Its first packets were lost, and a later parcel got in before it.
+        for (InboundParcel later : flow.parcels.subList(index + 1, flow.parcels.size())) {
+            revoke(later, now);
+        }
+        first.state = InboundParcel.State.WAITING;
+        first.turn = clock + cost(first);
+        flow.waiting = first;
+        waiting.add(first);
+    }
+
+    /** The longest parcel that would be admitted at once. */
+    int offer(Inbound flow) {
+        if (flow.waiting != null) {
+            return 0;
+        }
+        if (reserved + deliveries.unreadBytes() == 0 && waiting.isEmpty()) {
+            return Credit.NO_LIMIT;
+        }
+        long free = budget - reserved - deliveries.unreadBytes();
+        long room = waiting.isEmpty() ? free : Math.min(free, waiting.element().turn - clock - 1);
+        return (int) Math.min(Credit.NO_LIMIT, Math.max(0, room) / PACKET_COST * MessageHeader.MAX_DATA);
+    }
+
+    /** Takes back the places of a flow that has stalled, and forgets parcels of which nothing is left. */
+    void review(Inbound flow, long now) {
+        long silence = now - flow.lastSeenAt;
+        boolean stalled = now - flow.progressAt >= STALL_TIME
+                && waiting.stream()
+                        .anyMatch(other -> other.flow != flow && now - other.flow.lastSeenAt < REVIEW_INTERVAL);
+        for (InboundParcel parcel : List.copyOf(flow.parcels)) {
+            if (silence >= Math.max(STALL_TIME, deadline)) {
+                drop(parcel, FragrepCounter.REASSEMBLIES_TIMED_OUT);
+                continue;
+            }
+            if (parcel.state == InboundParcel.State.ADMITTED ? stalled : silence >= STALL_TIME) {
+                revoke(parcel, now);
+            }
+            if (parcel.state == InboundParcel.State.LOOSE && parcel.present == 0) {
+                end(parcel);
+            }
+        }
+    }
+
+    /** Frees a parcel's packets, and ends it. */
+    void drop(InboundParcel parcel, FragrepCounter why) {
+        List<InboundPacket> packets = List.copyOf(parcel.packets());
+        for (int i = packets.size() - 1; i >= 0; i--) {
+            packets.get(i).discard(why);
+        }
+        end(parcel);
+    }
+
+    /** Ends a parcel that has no packets left in its reservation. */
+    void end(InboundParcel parcel) {
+        release(parcel);
+        parcel.flow.parcels.delete(parcel);
+    }
+
+    private void admit(InboundParcel parcel, long now) {
+        Inbound flow = parcel.flow;
+        if (flow.admittedParcels() == 0) {
+            flow.progressAt = now;
+        }
+        parcel.state = InboundParcel.State.ADMITTED;
+        reserved += cost(parcel);
+        move(parcel, sheltered, shelter, now);
+        flow.onAdmitted();
+    }
+
+    private void revoke(InboundParcel parcel, long now) {
+        if (parcel.state == InboundParcel.State.ADMITTED) {
+            move(parcel, shared, parcel.flow.account, now);
+        }
+        release(parcel);
+    }
+
+    private void release(InboundParcel parcel) {
+        if (parcel.state == InboundParcel.State.ADMITTED) {
+            reserved -= cost(parcel);
+        } else if (parcel.state == InboundParcel.State.WAITING) {
+            waiting.remove(parcel);
+            parcel.flow.waiting = null;
+        }
+        parcel.state = InboundParcel.State.LOOSE;
+    }
+
+    private static void move(InboundParcel parcel, Reassembler to, Reassembler.Account account, long now) {
+        for (InboundPacket packet : parcel.packets()) {
+            packet.memory.move(packet, to, account, now);
+            packet.memory = to;
+        }
+    }
+
+    private boolean fits(InboundParcel parcel) {
+        return reserved + deliveries.unreadBytes() + cost(parcel) <= budget;
+    }
+
+    /** The largest message always fits alone. */
+    private long cost(InboundParcel parcel) {
+        return Math.min(budget, (long) parcel.count * PACKET_COST);
+    }
+}

@@ -1,0 +1,363 @@
+package io.fragrep.internal.codec.receive;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.fragrep.internal.codec.common.Arrival;
+import io.fragrep.internal.codec.path.Path;
+import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.reassembly.Reassembler;
+import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.FlowHeader;
+import io.fragrep.internal.wire.FragmentHeader;
+import io.fragrep.internal.wire.IpProtocol;
+import io.fragrep.internal.wire.Ipv6Header;
+import io.fragrep.internal.wire.MessageHeader;
+import io.fragrep.metrics.FragrepCounter;
+import java.net.InetSocketAddress;
+import org.jspecify.annotations.Nullable;
+
+/** The receiving half of a connection: one flow, which is known by its inner addresses and may move between outer ones. */
+public final class Inbound {
+    /** The low halves of the inner addresses. Being comparable keeps a hash table fast under chosen collisions. */
+    public record Key(long instance, long token) implements Comparable<Key> {
+        @Override
+        public int compareTo(Key other) {
+            return instance != other.instance
+                    ? Long.compare(instance, other.instance)
+                    : Long.compare(token, other.token);
+        }
+    }
+
+    /** The connection, as its receiving half sees it. */
+    public interface Owner {
+        /** The flow's first packet has passed its CRC. Returns its host's account, or null if the table is full. */
+        Reassembler.@Nullable Account onVerified(long now);
+
+        /** Tells whether the flow's present address has answered a probe. */
+        boolean isProven();
+
+        /** Tells whether the peer is known to read credit. */
+        boolean readsCredit();
+
+        /** A report is wanted, although nothing has arrived. */
+        void wake();
+    }
+
+    /** Beyond those of admitted parcels. The largest message has a little over half as many. */
+    static final int MAX_PACKETS = 32_768;
+
+    private static final long ADVICE_INTERVAL = MILLISECONDS.toNanos(100);
+
+    /** A flow that has sent so much could overrun the socket, and so needs credit. */
+    private static final int BULK_BYTES = 128 * 1024;
+
+    public final Key key;
+
+    final ReceiveContext context;
+    final ReportTiming timing = new ReportTiming();
+    final IdList<InboundPacket> packets = new IdList<>();
+    final IdList<InboundParcel> parcels = new IdList<>();
+    SettledIds settled;
+    Reassembler.Account account;
+    long lastSeenAt;
+
+    @Nullable
+    InOrderQueue inOrder;
+
+    // Admission.
+    @Nullable
+    InboundParcel waiting;
+
+    long reviewAt;
+    long progressAt;
+    int progressBytes;
+
+    /** Whether the sender has asked for a parcel over the limit. It is let through, to be refused and given up. */
+    boolean wantsTooMuch;
+
+    // Credit.
+    long unreadBytes;
+    boolean reportedUnread;
+    long period;
+    long bytesInPeriod;
+
+    /** The soft error that goes with the next report, unless the size is 0. */
+    int advisedSize;
+
+    int adviceCode;
+
+    private Owner owner;
+    private InetSocketAddress address;
+    private boolean verified;
+    private long reportedBytes;
+    private long nextAdviceAt;
+
+    public Inbound(
+            ReceiveContext context,
+            Owner owner,
+            Key key,
+            InetSocketAddress address,
+            Reassembler.Account account,
+            int id,
+            long now) {
+        this.context = context;
+        this.owner = owner;
+        this.key = key;
+        this.address = address;
+        this.account = account;
+        settled = new SettledIds(provisionalFloor(id));
+        lastSeenAt = nextAdviceAt = progressAt = now;
+    }
+
+    /** Returns the data bytes in each full fragment of this one's packet; or counts it as bad, and returns -1. */
+    public static int check(Arrival fragment, Tally tally) {
+        long header = fragment.secondHeader;
+        int stride = stride(header, fragment.length - FlowHeader.FRAGMENT_OVERHEAD);
+        boolean known = stride < 0
+                || FragmentHeader.offsetBytes(header) != 0
+                || (FragmentHeader.nextHeader(header) == IpProtocol.EXPERIMENT
+                        && MessageHeader.isKnown(fragment.wordAt(0)));
+        tally.increment(
+                stride < 0
+                        ? FragrepCounter.MALFORMED
+                        : known ? FragrepCounter.FRAGMENTS_RECEIVED : FragrepCounter.UNKNOWN_MESSAGES);
+        return known ? stride : -1;
+    }
+
+    public void setOwner(Owner newOwner) {
+        owner = newOwner;
+    }
+
+    /** Where the latest datagram came from, and so where reports go. */
+    public InetSocketAddress address() {
+        return address;
+    }
+
+    public long lastSeenAt() {
+        return lastSeenAt;
+    }
+
+    /** False for a stranger: a flow of which nothing has passed a check yet. */
+    public boolean isVerified() {
+        return verified;
+    }
+
+    public Reassembler.Account account() {
+        return account;
+    }
+
+    /** False for a flow to a group or without repair, which gets no reply of any kind. */
+    public boolean wantsReports() {
+        return verified && reportedBytes > 0;
+    }
+
+    /** Tells whether the flow has come to where credit matters. */
+    public boolean needsCredit() {
+        return reportedBytes > BULK_BYTES || unreadBytes > 0 || !parcels.isEmpty();
+    }
+
+    /** Notes a datagram, and tells whether the flow has moved. */
+    public boolean onSeen(InetSocketAddress from, long now) {
+        lastSeenAt = now;
+        boolean moved = address != from && !address.equals(from);
+        address = from;
+        if (moved) {
+            timing.onMoved();
+        }
+        return moved;
+    }
+
+    /** Takes a fragment that has passed {@link #check}. */
+    public void onFragment(Arrival fragment, int stride, long now) {
+        long header = fragment.secondHeader;
+        if (FragmentHeader.isRepairable(header)) {
+            int ordinal = Math.max(0, FragmentHeader.ordinal(header));
+            timing.onFragment(
+                    FragmentHeader.identification(header), ordinal, FragmentHeader.hasMore(header), fragment.length);
+            reportedBytes += fragment.length;
+        }
+        context.assembler.add(this, fragment, stride, now);
+        if (timing.isOverdue(context.reporter.batchBytes())) {
+            report(now);
+        }
+    }
+
+    public void onParity(Arrival parity, long now) {
+        context.assembler.addParity(this, parity, now);
+    }
+
+    /** Takes a request for credit. It is answered by a report. */
+    public void onRequest(int firstId, int messageLength, int floor, long now) {
+        timing.onRequest(ControlMessage.REQUEST_PACKET);
+        reportedBytes += ControlMessage.REQUEST_PACKET;
+        if (!verify(now)) {
+            return;
+        }
+        context.assembler.raiseFloor(this, floor);
+        wantsTooMuch = messageLength > context.codec.settings.maxMessageSize();
+        if (messageLength > MessageHeader.MAX_DATA && !wantsTooMuch && parcels.size() < MAX_PACKETS) {
+            context.assembler.parcel(this, firstId, messageLength, now);
+        }
+        context.admission.request(this, now);
+    }
+
+    /** The flow's address has answered a probe. */
+    public void onProven(long now) {
+        context.admission.request(this, now);
+    }
+
+    /** The sender has closed, so what is incomplete will stay so. What was delivered is still remembered. */
+    public void onGoodbye() {
+        context.deliveries.releaseDue(this, true, 0);
+        context.assembler.discardAll(this);
+        reportedBytes = 0;
+    }
+
+    /** Does what is due, and tells whether that included a report. */
+    public boolean service(long now) {
+        context.deliveries.releaseDue(this, false, now);
+        if (!parcels.isEmpty() && now - reviewAt >= 0) {
+            reviewAt = now + Admission.REVIEW_INTERVAL;
+            context.admission.review(this, now);
+        }
+        context.admission.settle(now);
+        boolean due = timing.isPending() && now - timing.dueAt(context.reporter.batchBytes(), now) >= 0;
+        if (due) {
+            report(now);
+        }
+        return due;
+    }
+
+    public long nextDeadline(long latest, long now) {
+        long next = parcels.isEmpty() ? latest : Deadlines.earlier(latest, reviewAt);
+        next = inOrder == null || inOrder.isEmpty() ? next : Deadlines.earlier(next, inOrder.nextRelease());
+        return timing.isPending() ? Deadlines.earlier(next, timing.dueAt(context.reporter.batchBytes(), now)) : next;
+    }
+
+    /** Has the next turn send a report, with news or without. */
+    public void reportSoon() {
+        timing.onNews(true);
+        owner.wake();
+    }
+
+    /** Sends the report that is waiting for its time, if there is one. */
+    public void reportPending(long now) {
+        if (timing.isPending()) {
+            report(now);
+        }
+    }
+
+    /** Sends one report whatever the flow has paid for. Only our own close brings it. */
+    public void reportLast(long now) {
+        timing.allow(Path.MIN_DATAGRAM);
+        report(now);
+    }
+
+    /** Tells whether so many bytes may be sent in reply, and if so counts them. */
+    public boolean spend(int bytes) {
+        return timing.spend(bytes);
+    }
+
+    /** Frees everything. Messages that were held for the sake of order become deliveries. */
+    public void close() {
+        context.deliveries.releaseDue(this, true, 0);
+        context.assembler.forget(this);
+        reportedUnread = false;
+    }
+
+    /** Until a packet is verified, the sender's floor is unknown, and all around what has come counts as missing. */
+    static int provisionalFloor(int id) {
+        return id - (1 << 30);
+    }
+
+    boolean verify(long now) {
+        Reassembler.Account host = verified ? account : owner.onVerified(now);
+        if (host != null) {
+            account = host;
+            verified = true;
+        }
+        return verified;
+    }
+
+    boolean isProven() {
+        return owner.isProven();
+    }
+
+    boolean readsCredit() {
+        return owner.readsCredit();
+    }
+
+    /** Returns the known parcel that an Identification belongs to. */
+    @Nullable
+    InboundParcel parcelOf(int id) {
+        int index = parcels.indexAtOrBefore(id);
+        return index >= 0 && id - parcels.get(index).endId() < 0 ? parcels.get(index) : null;
+    }
+
+    /** The number of parcels, from the first, that are admitted. */
+    int admittedParcels() {
+        int count = 0;
+        while (count < parcels.size() && parcels.get(count).state == InboundParcel.State.ADMITTED) {
+            count++;
+        }
+        return count;
+    }
+
+    void onAdmitted() {
+        if (readsCredit()) {
+            reportSoon();
+        }
+    }
+
+    /** The application has taken a message. */
+    void onRead(int cost) {
+        unreadBytes -= cost;
+        if (reportedUnread) {
+            timing.onNews(unreadBytes == 0);
+            owner.wake();
+        }
+    }
+
+    /** The gap is reported before it is filled, or the sender's rate control would not see the loss. */
+    void beforeRebuilding(long now) {
+        if (timing.hasShortReportPending()) {
+            report(now);
+        }
+        // The sender holds back a repair until it hears of this.
+        timing.onNews(true);
+    }
+
+    /** Asks the sender for messages of half this size (draft section 6), at most ten times a second. */
+    void advise(int code, int messageSize, long now) {
+        // Where credit has a parcel wait, its size does no harm.
+        if (verified && now - nextAdviceAt >= 0 && !(waiting != null && readsCredit())) {
+            nextAdviceAt = now + ADVICE_INTERVAL;
+            adviceCode = code;
+            advisedSize = Math.max(Ipv6Header.MIN_MTU, messageSize / 2);
+        }
+    }
+
+    private void report(long now) {
+        context.reporter.report(this, now);
+    }
+
+    /** The longest message header must lie in the first fragment. */
+    private static int stride(long header, int size) {
+        int least = MessageHeader.MAX_LENGTH;
+        int offset = FragmentHeader.offsetBytes(header);
+        int ordinal = FragmentHeader.ordinal(header);
+        if (FragmentHeader.isAtomic(header)) {
+            return size >= MessageHeader.MIN_LENGTH ? 0 : -1;
+        }
+        if (size == 0 || offset + size > Ipv6Header.MAX_PAYLOAD || ordinal == FragmentHeader.MAX_ORDINAL) {
+            return -1;
+        }
+        if (!FragmentHeader.isRepairable(header)) {
+            // Such fragments have no Ordinals, and are never cut again.
+            return !FragmentHeader.hasMore(header) || (size >= least && size % 8 == 0) ? least : -1;
+        }
+        int stride = FragmentHeader.hasMore(header) ? size : offset / ordinal;
+        return stride >= least && stride % 8 == 0 && offset == ordinal * stride && size <= stride ? stride : -1;
+    }
+}

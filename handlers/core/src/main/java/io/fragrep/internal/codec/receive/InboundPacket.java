@@ -1,0 +1,73 @@
+package io.fragrep.internal.codec.receive;
+
+import io.fragrep.internal.reassembly.Reassembler;
+import io.fragrep.internal.reassembly.Reassembly;
+import io.fragrep.internal.wire.PacketTooBig;
+import io.fragrep.metrics.FragrepCounter;
+import org.jspecify.annotations.Nullable;
+
+/** A packet of a flow that is incomplete, or is whole and waits for the rest of its parcel. */
+final class InboundPacket extends Reassembly implements IdList.Entry {
+    final Inbound flow;
+    final int id;
+
+    /** The data bytes in each fragment but the last. */
+    final int stride;
+
+    /** Whose memory it is in. */
+    Reassembler memory;
+
+    /** When its latest new fragment came. */
+    long progressAt;
+
+    /** Set once it is whole and verified. */
+    @Nullable
+    InboundParcel parcel;
+
+    int headerLength;
+
+    /** The XOR of all the fragments, if it has come and has not been used. */
+    byte @Nullable [] parity;
+
+    InboundPacket(Inbound flow, int id, int stride, Reassembler memory) {
+        this.flow = flow;
+        this.id = id;
+        this.stride = stride;
+        this.memory = memory;
+    }
+
+    @Override
+    public int id() {
+        return id;
+    }
+
+    /** The sender takes the full bitmap of a parcel's last packet to mean that the whole parcel has arrived. */
+    boolean isReportedFull() {
+        return parcel != null && id != parcel.endId() - 1;
+    }
+
+    /** Reports will show it as missing, and the sender will send it again. */
+    @Override
+    protected void dropped(Reassembler.Cause cause, long now) {
+        boolean evicted = cause == Reassembler.Cause.EVICTION;
+        // An evicted packet is resent by the codec, so the application need not send it again.
+        int code = evicted ? PacketTooBig.SOFT_FORWARDED : PacketTooBig.SOFT_LOST;
+        flow.advise(code, parcel != null ? parcel.messageLength : data().capacity(), now);
+        discard(evicted ? FragrepCounter.REASSEMBLIES_EVICTED : FragrepCounter.REASSEMBLIES_TIMED_OUT);
+    }
+
+    /** On a slow link a packet takes long, and a parcel longer. They live while they grow. */
+    @Override
+    protected boolean outlivesTimeout(long now) {
+        return now - (parcel != null ? parcel.progressAt : progressAt) < flow.context.codec.settings.deadlineNanos();
+    }
+
+    void discard(FragrepCounter why) {
+        flow.context.codec.tally.increment(why);
+        flow.packets.delete(this);
+        if (parcel != null) {
+            parcel.present--;
+        }
+        memory.discard(this);
+    }
+}

@@ -1,0 +1,189 @@
+package io.fragrep.internal.codec.receive;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.codec.path.Path;
+import io.fragrep.internal.wire.Bitmap;
+import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.FlowHeader;
+import io.fragrep.internal.wire.Fragrep;
+import io.fragrep.internal.wire.Icmpv6;
+import io.fragrep.internal.wire.IpProtocol;
+import io.fragrep.internal.wire.Ipv6Header;
+import io.fragrep.internal.wire.Report;
+import io.fragrep.metrics.FragrepCounter;
+import io.netty.buffer.ByteBuf;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Writes a flow's whole state as a {@link Report}. Pairs rise from the sender's floor. One is written for each
+ * incomplete packet and wherever the state changes, and the last is always empty.
+ *
+ * <p>Nothing probes the way back, so each message of a report is small enough for any path.
+ */
+final class Reporter {
+    private static final int HEADERS = Ipv6Header.LENGTH + Icmpv6.HEADER_LENGTH;
+    private static final int SOFT_ERROR_LENGTH = HEADERS + 4 + Ipv6Header.LENGTH;
+    private static final int MIN_PAIRS = 3;
+    private static final int MAX_BATCH = 128 * 1024;
+
+    /** The socket's buffer is shared by the flows that sent a batch or more in this period or the last. */
+    private static final long PERIOD = MILLISECONDS.toNanos(100);
+
+    private static final int MIN_SHARE = 16 * 1024;
+
+    private final Context codec;
+    private final Admission admission;
+    private final Deliveries deliveries;
+    private final Bitmap none = new Bitmap();
+    private final Bitmap all = new Bitmap().fill();
+    private final List<Bitmap> bitmaps = new ArrayList<>();
+    private int[] ids = new int[64];
+
+    private long period;
+    private long periodStart;
+    private int busyFlows;
+    private int busyFlowsBefore;
+
+    Reporter(Context codec, Admission admission, Deliveries deliveries) {
+        this.codec = codec;
+        this.admission = admission;
+        this.deliveries = deliveries;
+    }
+
+    /** The bytes that are worth a report. A sender must hear before it has used up its share of the buffer. */
+    int batchBytes() {
+        return Math.min(MAX_BATCH, bufferShare() / 4);
+    }
+
+    /** Sends the newest part first, since that is where the sender learns what has overtaken the gaps. */
+    void report(Inbound flow, long now) {
+        countBusy(flow, now);
+        boolean gap = collect(flow);
+        Credit credit = flow.readsCredit() ? credit(flow) : null;
+        int headers = HEADERS + (credit == null ? 0 : Credit.LENGTH);
+        int maxPairs = (Path.MIN_DATAGRAM - headers) / Fragrep.PAIR_LENGTH;
+        int last = bitmaps.size() - 1;
+        // The next one waits for the whole of this, even where the allowance cuts it short: collecting costs as much.
+        int parts = (last + maxPairs - 2) / (maxPairs - 1);
+        flow.timing.onReported(parts, parts * headers + bitmaps.size() * Fragrep.PAIR_LENGTH, gap, now);
+        do {
+            int room = Math.min(maxPairs, (flow.timing.allowance() - headers) / Fragrep.PAIR_LENGTH);
+            if (room < Math.min(MIN_PAIRS, last + 1)) {
+                break;
+            }
+            int first = Math.max(0, last + 1 - room);
+            // Parts share a pair, which must not be empty: at the end of a report, that would mean "and all after it".
+            first += first > 0 && bitmaps.get(first).isEmpty() ? 1 : 0;
+            write(flow, credit, first, last, headers + (last - first + 1) * Fragrep.PAIR_LENGTH);
+            last = first;
+        } while (last > 0);
+        advise(flow);
+    }
+
+    private Credit credit(Inbound flow) {
+        int count = flow.admittedParcels();
+        flow.reportedUnread = flow.unreadBytes > 0;
+        return new Credit(
+                count == 0 ? flow.settled.floor() : flow.parcels.get(count - 1).endId(),
+                flow.wantsTooMuch ? Credit.NO_LIMIT : admission.offer(flow),
+                (int) Math.min(Credit.NO_LIMIT, flow.unreadBytes),
+                admission.isFull() ? 0 : deliveries.room(),
+                bufferShare(),
+                (int) Math.min(Credit.NO_LIMIT, NANOSECONDS.toMicros(codec.awayNanos)));
+    }
+
+    private int bufferShare() {
+        int flows = Math.max(busyFlows, busyFlowsBefore);
+        int buffer = codec.receiveBuffer;
+        return flows <= 1 || buffer == Credit.NO_LIMIT ? buffer : Math.max(Math.min(buffer, MIN_SHARE), buffer / flows);
+    }
+
+    private void countBusy(Inbound flow, long now) {
+        if (period == 0 || now - periodStart >= PERIOD) {
+            busyFlowsBefore = now - periodStart < 2 * PERIOD ? busyFlows : 0;
+            busyFlows = 0;
+            periodStart = now;
+            period++;
+        }
+        long before = flow.period == period ? flow.bytesInPeriod : 0;
+        flow.period = period;
+        flow.bytesInPeriod = before + flow.timing.bytesSinceReport();
+        busyFlows += before < MAX_BATCH && flow.bytesInPeriod >= MAX_BATCH ? 1 : 0;
+    }
+
+    /** Sends the soft error that is owed, if any. The packet is gone, so the quote is a header of its flow. */
+    private void advise(Inbound flow) {
+        if (flow.advisedSize == 0 || !flow.spend(SOFT_ERROR_LENGTH)) {
+            return;
+        }
+        ByteBuf error = codec.allocator.ioBuffer(SOFT_ERROR_LENGTH);
+        FlowHeader.write(error, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
+        error.writeInt(Icmpv6.PACKET_TOO_BIG << 24 | flow.adviceCode << 16).writeInt(flow.advisedSize);
+        FlowHeader.write(error, IpProtocol.NO_NEXT_HEADER, flow.key.instance(), flow.key.token());
+        codec.outbox.addControl(flow.address(), Icmpv6.seal(error), false);
+        codec.tally.increment(FragrepCounter.SOFT_ERRORS_SENT);
+        flow.advisedSize = 0;
+    }
+
+    /** Lists the pairs, and tells whether they show a gap. */
+    private boolean collect(Inbound flow) {
+        bitmaps.clear();
+        boolean gap = false;
+        SettledIds settled = flow.settled;
+        int next = settled.floor();
+        int run = 0;
+        int index = 0;
+        while (run < settled.runs() || index < flow.packets.size()) {
+            InboundPacket packet = index < flow.packets.size() ? flow.packets.get(index) : null;
+            if (packet != null && run < settled.runs() && settled.start(run) - packet.id < 0) {
+                packet = null;
+            }
+            int start = packet == null ? settled.start(run) : packet.id;
+            if (start != next) {
+                gap = true;
+                add(next, none);
+            }
+            if (packet != null && !packet.isReportedFull()) {
+                gap = true;
+                add(start, packet.ordinals());
+            } else if (bitmaps.isEmpty() || bitmaps.get(bitmaps.size() - 1).isEmpty()) {
+                add(start, all);
+            }
+            next = packet == null ? settled.end(run++) : start + 1;
+            index += packet == null ? 0 : 1;
+        }
+        add(next, none);
+        return gap;
+    }
+
+    private void add(int id, Bitmap bitmap) {
+        if (bitmaps.size() == ids.length) {
+            ids = Arrays.copyOf(ids, 2 * ids.length);
+        }
+        ids[bitmaps.size()] = id;
+        bitmaps.add(bitmap);
+    }
+
+    private void write(Inbound flow, @Nullable Credit credit, int first, int last, int length) {
+        ByteBuf report = codec.allocator.ioBuffer(length);
+        FlowHeader.write(report, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
+        if (credit == null) {
+            Fragrep.writeHeader(report, Fragrep.DEFAULT_TYPE);
+        } else {
+            credit.write(report.writeInt(ControlMessage.TYPE << 24 | ControlMessage.CREDIT_REPORT << 16));
+        }
+        for (int i = first; i <= last; i++) {
+            Fragrep.writePair(report, ids[i], bitmaps.get(i));
+        }
+        flow.spend(length);
+        codec.outbox.addControl(flow.address(), Icmpv6.seal(report), false);
+        codec.tally.increment(FragrepCounter.REPORTS_SENT);
+    }
+}

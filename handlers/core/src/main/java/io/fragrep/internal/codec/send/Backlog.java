@@ -1,0 +1,301 @@
+package io.fragrep.internal.codec.send;
+
+import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.codec.path.Path;
+import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.wire.FlowHeader;
+import io.fragrep.internal.wire.FragmentHeader;
+import io.fragrep.internal.wire.MessageHeader;
+import io.fragrep.message.MessageGivenUpEvent;
+import io.fragrep.message.UndeliveredMessageException;
+import io.fragrep.message.UndeliveredReason;
+import io.fragrep.metrics.FragrepCounter;
+import java.net.InetSocketAddress;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * All the messages that one peer has not confirmed, from their write to their end. They wait in three lanes: messages
+ * of one fragment, of one packet, and parcels. The oldest goes first until a backlog builds, and then the lanes share
+ * the path by bytes, so a small message does not wait behind a large one.
+ */
+public final class Backlog {
+    /** With no reports, a receiver learns only from the floor that a gap is final. This leaves room for reordering. */
+    private static final int UNREPAIRED_FLOOR_LAG = 4096;
+
+    final Lane[] lanes;
+    final Path path;
+
+    /** The address that the application writes to. The path may have followed the peer to another. */
+    final InetSocketAddress recipient;
+
+    final byte[] ipHeader;
+
+    private final SendContext context;
+    private final Context codec;
+    private long heldBytes;
+    private long queuedBytes;
+    private int nextId;
+    private int flushedId;
+    private int floorLag;
+    private int nextParcelId;
+    private @Nullable Throwable lastSocketError;
+
+    /** When the peer last answered, and when it last did so while it kept us waiting for credit. */
+    private long heardAt;
+
+    private long excusedAt;
+
+    Backlog(SendContext context, Path path, long now) {
+        this.context = context;
+        this.path = path;
+        codec = context.codec;
+        recipient = path.address();
+        lanes = new Lane[] {new Lane(now), new Lane(now), new Lane(now)};
+        ipHeader = FlowHeader.template(codec.instance, path.token);
+        // RFC 7739: a counter for each destination, from a random start.
+        nextId = flushedId = codec.random.nextInt();
+        heardAt = excusedAt = now;
+    }
+
+    void add(Write write, boolean invited, long now) {
+        OutboundMessage message = new OutboundMessage(this, write, nextId, invited, now);
+        nextId += message.packets;
+        if (message.isParcel()) {
+            message.parcelId = nextParcelId++ & FragmentHeader.MAX_PARCEL_ID;
+        }
+        // A receiver that keeps order would only hold back whatever overtook.
+        boolean first = codec.settings.inOrder() || message.size + message.headerLength() <= path.stride();
+        lanes[first ? 0 : message.isParcel() ? 2 : 1].queue.add(message);
+        queuedBytes += message.size;
+        heldBytes += message.size + OutboundMessage.OVERHEAD;
+    }
+
+    public void flush() {
+        flushedId = nextId;
+    }
+
+    public boolean isEmpty() {
+        return heldBytes == 0;
+    }
+
+    /** The payload bytes that are in no packet yet. */
+    public long queuedBytes() {
+        return queuedBytes;
+    }
+
+    int queuedMessages() {
+        return lanes[0].queue.size() + lanes[1].queue.size() + lanes[2].queue.size();
+    }
+
+    long heldBytes() {
+        return heldBytes;
+    }
+
+    public boolean hasPackets() {
+        return lanes[0].oldest != null || lanes[1].oldest != null || lanes[2].oldest != null;
+    }
+
+    /** The lowest Identification that the sender still cares about. */
+    int floor() {
+        int floor = nextId;
+        for (Lane lane : lanes) {
+            OutboundMessage first = lane.oldest != null ? lane.oldest.message : lane.queue.peek();
+            if (first != null && first.firstId - floor < 0) {
+                floor = first.firstId;
+            }
+        }
+        return floor - floorLag;
+    }
+
+    /** Returns the lane to send from, if any has flushed data that the receiver has credit for. */
+    @Nullable
+    Lane nextLane(CreditGate gate, long now) {
+        Lane best = null;
+        int bestId = 0;
+        boolean backlogged = path.throttle.isBacklogged();
+        for (Lane lane : lanes) {
+            expireQueued(lane, now);
+            OutboundMessage message = lane.next();
+            if (message != null
+                    && message.firstId - flushedId < 0
+                    && gate.letsPass(message)
+                    && (best == null || (backlogged ? lane.served < best.served : message.firstId - bestId < 0))) {
+                best = lane;
+                bestId = message.firstId;
+            }
+        }
+        return best;
+    }
+
+    /** Records bytes sent from a lane. A lane that has been idle gets the next turn, and no more than that. */
+    void served(Lane lane, int bytes) {
+        for (Lane other : lanes) {
+            other.served = Math.max(other.served, lane.served);
+        }
+        lane.served += bytes;
+    }
+
+    /** Builds a lane's next packet, and caches it. */
+    OutboundPacket build(Lane lane, long now) {
+        OutboundMessage message = Objects.requireNonNull(lane.next());
+        OutboundPacket packet = context.builder.build(this, lane, message, now);
+        lane.append(packet);
+        queuedBytes -= Math.min(MessageHeader.MAX_DATA, message.unbuiltBytes());
+        message.since = now;
+        if (message.packetsBuilt++ == 0) {
+            message.firstPacket = packet;
+            lane.cutting = lane.queue.remove();
+        }
+        if (message.packetsBuilt == message.packets) {
+            message.releasePayload();
+            lane.cutting = null;
+        }
+        return packet;
+    }
+
+    /** Fragments have been put in the outbox for the first time. */
+    void onSent(OutboundPacket packet) {
+        OutboundMessage message = packet.message;
+        boolean last = packet.sent == packet.count() && packet.isLastOfMessage();
+        // A message that is not repaired has no second chance, so each of its datagrams must reach the socket.
+        if (!path.answers || (last && message.promise != null && !codec.settings.acknowledgedWrites())) {
+            message.follow(codec.outbox, last);
+        }
+        if (last) {
+            codec.tally.increment(FragrepCounter.MESSAGES_SENT);
+            codec.tally.add(FragrepCounter.BYTES_SENT, message.size);
+        }
+        if (last && !path.answers) {
+            floorLag = Math.min(UNREPAIRED_FLOOR_LAG, floorLag + message.packets);
+            end(packet.lane, message);
+        }
+    }
+
+    /** The socket has taken or refused a message's datagrams. Where there is repair, a refusal is only a loss. */
+    void onWritten(OutboundMessage message, @Nullable Throwable failure, boolean closed) {
+        if (closed && path.answers) {
+            codec.events.fail(message.promise, undelivered(message, UndeliveredReason.CLOSED, failure));
+        } else if (closed || (failure != null && !path.answers)) {
+            tellGivenUp(message, closed ? UndeliveredReason.CLOSED : UndeliveredReason.SEND_FAILED, failure);
+        } else {
+            codec.events.succeed(message.promise);
+        }
+    }
+
+    /** Notes an error of the socket, to name it if messages are given up. */
+    public void onSocketError(Throwable cause) {
+        lastSocketError = cause;
+    }
+
+    /** The peer has answered. A wait that it has asked for is no reason to give anything up. */
+    void onHeard(boolean keptWaiting, long now) {
+        lastSocketError = null;
+        heardAt = now;
+        excusedAt = keptWaiting ? now : excusedAt;
+    }
+
+    void confirm(OutboundPacket last) {
+        codec.tally.increment(FragrepCounter.MESSAGES_ACKNOWLEDGED);
+        if (codec.settings.acknowledgedWrites()) {
+            codec.events.succeed(last.message.promise);
+        }
+        end(last.lane, last.message);
+    }
+
+    /** Gives up the messages whose time has run out. */
+    void expire(long now) {
+        for (Lane lane : lanes) {
+            while (lane.oldest != null && now - deadline(lane, lane.oldest.message) >= 0) {
+                giveUp(lane, lane.oldest.message, UndeliveredReason.DEADLINE);
+            }
+            expireQueued(lane, now);
+        }
+    }
+
+    /** Returns the time at which {@link #expire} next has work, or {@code latest} if that is earlier. */
+    long nextExpiry(long latest) {
+        long next = latest;
+        for (Lane lane : lanes) {
+            if (lane.oldest != null) {
+                next = Deadlines.earlier(next, deadline(lane, lane.oldest.message));
+            }
+            if (!lane.queue.isEmpty()) {
+                next = Deadlines.earlier(next, queueDeadline(lane.queue.element()));
+            }
+        }
+        return next;
+    }
+
+    /** Gives up one message, the one that has cost least so far. There must be one. */
+    void giveUpOne(UndeliveredReason reason) {
+        for (int i = lanes.length - 1; i >= 0; i--) {
+            if (!lanes[i].queue.isEmpty()) {
+                giveUp(lanes[i], lanes[i].queue.remove(), reason);
+                return;
+            }
+        }
+        for (Lane lane : lanes) {
+            if (lane.oldest != null) {
+                giveUp(lane, lane.oldest.message, reason);
+                return;
+            }
+        }
+    }
+
+    private long deadline(Lane lane, OutboundMessage message) {
+        return Deadlines.later(message.since, Deadlines.later(lane.progressAt, excusedAt))
+                + codec.settings.deadlineNanos();
+    }
+
+    /** Unless the application has set a limit, what it was invited to write waits for as long as the peer answers. */
+    private long queueDeadline(OutboundMessage message) {
+        boolean patient = message.invited && !codec.settings.maxQueueDelayIsSet();
+        return Deadlines.later(message.since, patient ? heardAt : excusedAt) + codec.settings.maxQueueDelayNanos();
+    }
+
+    private void expireQueued(Lane lane, long now) {
+        while (!lane.queue.isEmpty() && now - queueDeadline(lane.queue.element()) >= 0) {
+            giveUp(lane, lane.queue.remove(), UndeliveredReason.QUEUE_TIMEOUT);
+        }
+    }
+
+    private void giveUp(Lane lane, OutboundMessage message, UndeliveredReason reason) {
+        tellGivenUp(message, reason, lastSocketError);
+        end(lane, message);
+    }
+
+    private void tellGivenUp(OutboundMessage message, UndeliveredReason reason, @Nullable Throwable socketError) {
+        UndeliveredMessageException cause = undelivered(message, reason, socketError);
+        codec.events.fail(message.promise, cause);
+        codec.events.fire(new MessageGivenUpEvent(recipient, message.size, cause));
+        codec.tally.increment(FragrepCounter.MESSAGES_GIVEN_UP);
+    }
+
+    private UndeliveredMessageException undelivered(
+            OutboundMessage message, UndeliveredReason reason, @Nullable Throwable socketError) {
+        String why = switch (reason) {
+            case DEADLINE ->
+                "not confirmed within the deadline of " + codec.settings.deadlineNanos() / 1_000_000 + " ms";
+            case QUEUE_TIMEOUT ->
+                "still unsent after the maxQueueDelay of " + codec.settings.maxQueueDelayNanos() / 1_000_000 + " ms";
+            case SEND_FAILED -> "the socket refused a part of it";
+            case QUEUE_FULL, TOO_MANY_PEERS -> "the peer does not answer, and another needed its place";
+            default -> "the channel closed or the codec was removed";
+        };
+        String text = "gave up " + message.size + " bytes for " + recipient + ": " + why;
+        return new UndeliveredMessageException(reason, text, socketError);
+    }
+
+    private void end(Lane lane, OutboundMessage message) {
+        for (OutboundPacket p = message.firstPacket; p != null && p.message == message; p = p.next) {
+            p.end(path, context.scratch);
+            lane.remove(p);
+            context.pool.release(p.buffer);
+        }
+        lane.cutting = lane.cutting == message ? null : lane.cutting;
+        queuedBytes -= message.unbuiltBytes();
+        heldBytes -= message.size + OutboundMessage.OVERHEAD;
+        message.releasePayload();
+    }
+}

@@ -1,0 +1,315 @@
+package io.fragrep.internal.codec.send;
+
+import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.codec.parity.Redundancy;
+import io.fragrep.internal.codec.path.Path;
+import io.fragrep.internal.codec.path.Stamp;
+import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.wire.Bitmap;
+import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.Report;
+import io.fragrep.message.UndeliveredReason;
+import io.fragrep.metrics.FragrepCounter;
+import org.jspecify.annotations.Nullable;
+
+/** The sending half of a connection. The path says how much may leave, and this says which fragments. */
+public final class Outbound {
+    /** In order, a lost repair holds up all the messages behind it, however small its own is. */
+    private static final int IN_ORDER_FRAGMENTS = 64;
+
+    public final Backlog backlog;
+    public final Path path;
+
+    private final SendContext context;
+    private final Context codec;
+
+    private final CreditGate gate;
+    private final Repairs repairs;
+    private final SendMemory.Share share;
+    private @Nullable SizeAdvice advice;
+    private double thirdCopiesOwed;
+
+    public Outbound(SendContext context, Path path, long now) {
+        this.context = context;
+        this.path = path;
+        codec = context.codec;
+        backlog = new Backlog(context, path, now);
+        gate = new CreditGate(codec, path);
+        repairs = new Repairs(context, backlog, gate);
+        share = new SendMemory.Share(backlog, now);
+    }
+
+    /** Queues a message and takes over its payload, if there is memory for it. */
+    public boolean accept(Write write, long now) {
+        return context.memory.accept(share, write, now);
+    }
+
+    public long lastWriteAt() {
+        return share.lastWriteAt;
+    }
+
+    public boolean isWritable() {
+        return !share.backedUp;
+    }
+
+    /** Gives up every message. */
+    public void close(UndeliveredReason reason) {
+        while (!backlog.isEmpty()) {
+            backlog.giveUpOne(reason);
+        }
+        path.markKnown();
+        context.memory.remove(share);
+    }
+
+    // A turn.
+
+    public void startTurn() {
+        gate.startTurn();
+        for (int i = 0; i < backlog.lanes.length && !gate.admitsAll(); i++) {
+            for (OutboundPacket p = backlog.lanes[i].oldest; p != null && gate.letsPass(p.message); ) {
+                p = p.next;
+            }
+        }
+    }
+
+    /** Resends lost fragments of one packet, and tells whether there were any. */
+    public boolean repair(long now) {
+        OutboundPacket packet = repairs.next();
+        if (packet == null || !fit(packet, now)) {
+            return packet != null;
+        }
+        double copies = codec.settings.inOrder() || path.throttle.hasRoomToSpare(now) ? copies(packet) : 1;
+        Bitmap resent = context.otherScratch.clear();
+        for (int i = packet.lost.first(); i >= 0 && path.throttle.allowance() > 0; i = packet.lost.next(i)) {
+            resend(packet, i, Stamp.REPAIR, now);
+            if (copies > 1) {
+                path.throttle.spend(packet.sizeOf(i));
+                resent.add(i);
+            }
+        }
+        // The copies follow all the repairs, so that a short burst of loss does not take both.
+        for (int i = resent.first(); i >= 0; i = resent.next(i)) {
+            emitAgain(packet, i);
+            thirdCopiesOwed += copies - 2;
+            if (thirdCopiesOwed >= 1) {
+                thirdCopiesOwed--;
+                emitAgain(packet, i);
+                path.throttle.spend(packet.sizeOf(i));
+            }
+        }
+        repairs.passTurn();
+        return true;
+    }
+
+    /** Returns the lane whose turn it is, if any has something new that may be sent. */
+    public @Nullable Lane nextLane(long now) {
+        return backlog.nextLane(gate, now);
+    }
+
+    /** Returns the lane's packet that has unsent fragments, and cuts one from the queue if need be. */
+    public OutboundPacket cut(Lane lane, long now) {
+        OutboundPacket packet = lane.unfinished();
+        if (packet == null) {
+            return backlog.build(lane, now);
+        }
+        fit(packet, now);
+        return packet;
+    }
+
+    /** Sends as many of a packet's unsent fragments as the path allows. */
+    public void send(OutboundPacket packet, long now) {
+        int first = packet.sent;
+        long fitting = 1 + (Math.min(packet.length, path.throttle.allowance()) - 1) / packet.segment;
+        int count = (int) Math.min(packet.count() - first, fitting);
+        for (int i = first; i < first + count; i++) {
+            packet.stamps[i] = path.send(packet.sizeOf(i), Stamp.FIRST, now);
+        }
+        packet.firstStamp = first == 0 ? packet.stamps[0] : packet.firstStamp;
+        packet.sent += count;
+        int offset = first * packet.segment;
+        int bytes = Math.min(count * packet.segment, packet.length - offset);
+        codec.outbox.add(path.address(), packet.buffer, packet.at + offset, bytes, packet.segment);
+        codec.tally.add(FragrepCounter.FRAGMENTS_SENT, count);
+        if (packet.count() > 1) {
+            path.wantLargerMtu();
+        }
+        backlog.served(packet.lane, bytes);
+        backlog.onSent(packet);
+    }
+
+    /** Follows a packet's last fragment with parity, where that is likely to save a round trip. */
+    public void addParity(OutboundPacket packet, long now) {
+        if (packet.sent == packet.count()
+                && path.throttle.hasRoomToSpare(now)
+                && Redundancy.deservesParity(packet.count(), path.lossRate.proven(), path.roundTrip.least())) {
+            codec.outbox.addControl(path.address(), context.builder.parity(packet, path.token), false);
+            codec.tally.increment(FragrepCounter.PARITY_SENT);
+            path.throttle.spend(packet.segment);
+            packet.parity = OutboundPacket.Parity.TRUSTED;
+        }
+    }
+
+    /** Ends a turn, and tells whether there is more that only the path holds back. */
+    public boolean endTurn(long now) {
+        boolean hasData = nextLane(now) != null || repairs.next() != null;
+        gate.endTurn(backlog, now);
+        return hasData;
+    }
+
+    /** Follows every turn, even one that has failed. */
+    public void account() {
+        context.builder.endBatch();
+        context.memory.update(share);
+    }
+
+    // What the peer says.
+
+    public void onReport(Report report, long now) {
+        boolean restricted = !gate.admitsAll();
+        backlog.onHeard(gate.isHolding(), now);
+        gate.onCredit(report.credit());
+        repairs.onReport(report, now);
+        if (restricted || !gate.admitsAll()) {
+            repairs.applyCredit();
+        }
+        if (advice != null && !advice.recover(now)) {
+            advice = null;
+        }
+    }
+
+    /** Takes the answer to a probe. It may come from a new codec at that address, which gives no credit. */
+    public void onAnswer(int probeLength, int version, long now) {
+        boolean wasSilent = path.state() != Path.State.ANSWERING || path.unanswered() > 1;
+        if (path.state() != Path.State.ANSWERING || version < ControlMessage.CREDIT_VERSION) {
+            gate.onCredit(Credit.UNLIMITED);
+            repairs.applyCredit();
+        }
+        if (path.onAnswer(probeLength, now)) {
+            repairs.onBlackHole();
+        } else if (wasSilent) {
+            retry(now);
+        }
+    }
+
+    public void onSoftError(int code, int advised, long now) {
+        if (advice == null) {
+            advice = new SizeAdvice(codec, backlog.recipient);
+        }
+        advice.onSoftError(code, advised, now);
+    }
+
+    // Timers.
+
+    public void onTime(long now) {
+        backlog.expire(now);
+        repairs.onTime(now);
+        OutboundPacket tail = repairs.pollTail(now);
+        if (tail != null) {
+            retry(tail, tail.count() - 1, now);
+        }
+        if (awaitsReport() && now - path.reportDue() >= 0) {
+            boolean mayRetry = path.onTimeout(now);
+            // If only a request is unanswered, the gate repeats it.
+            boolean needless = gate.isHolding() && path.throttle.bytesInFlight() == 0;
+            path.probeAfterTimeout(mayRetry && (needless || retry(now)));
+        }
+    }
+
+    /** When {@link #onTime} and another turn are next needed, or {@code latest} if that is earlier. */
+    public long nextDeadline(long latest) {
+        if (backlog.isEmpty()) {
+            return latest;
+        }
+        long next = gate.nextDeadline(path.throttle.nextDeadline(repairs.nextDeadline(backlog.nextExpiry(latest))));
+        return awaitsReport() ? Deadlines.earlier(next, path.reportDue()) : next;
+    }
+
+    /** Resends the newest fragment in flight, whose arrival then shows the fate of all before it. */
+    public boolean retry(long now) {
+        OutboundPacket chosen = null;
+        int chosenOrdinal = 0;
+        for (Lane lane : backlog.lanes) {
+            for (OutboundPacket p = lane.oldest; p != null; p = p.next) {
+                Bitmap inFlight = p.inFlight(context.scratch);
+                for (int i = inFlight.first(); i >= 0; i = inFlight.next(i)) {
+                    if (chosen == null || p.stamps[i] - chosen.stamps[chosenOrdinal] > 0) {
+                        chosen = p;
+                        chosenOrdinal = i;
+                    }
+                }
+            }
+        }
+        for (int i = 0; chosen == null && i < backlog.lanes.length; i++) {
+            // Nothing is in flight, yet a message is unconfirmed. Any fragment will draw a report.
+            chosen = backlog.lanes[i].newest;
+        }
+        if (chosen != null && chosen.sent > 0) {
+            retry(chosen, chosenOrdinal, now);
+        }
+        path.awaitReport(now);
+        return chosen != null;
+    }
+
+    private void retry(OutboundPacket packet, int ordinal, long now) {
+        if (fit(packet, now)) {
+            resend(packet, ordinal, Stamp.RETRY, now);
+            if (path.unanswered() <= 2 && copies(packet) > 1) {
+                emitAgain(packet, ordinal);
+            }
+        }
+    }
+
+    /** No report is owed while nothing is in flight and it is we who wait, for the pacer or for credit. */
+    private boolean awaitsReport() {
+        if (!path.answers || backlog.isEmpty()) {
+            return false;
+        }
+        if (path.throttle.bytesInFlight() > 0 || gate.awaitsAnswer()) {
+            return true;
+        }
+        boolean unconfirmed = backlog.hasPackets() || path.throttle.isBacklogged();
+        return unconfirmed && !path.throttle.isPaced() && !gate.isHolding();
+    }
+
+    private double copies(OutboundPacket packet) {
+        double fragments = (double) packet.count() * packet.message.packets;
+        double exposed = Math.max(fragments, codec.settings.inOrder() ? IN_ORDER_FRAGMENTS : 1);
+        boolean hasParity = packet.parity != OutboundPacket.Parity.NONE;
+        return Redundancy.copies(packet.count(), exposed, hasParity, path.lossRate.proven());
+    }
+
+    /** Tells whether a packet's fragments still fit the path. If not, it is cut again and all of it is due. */
+    private boolean fit(OutboundPacket packet, long now) {
+        if (packet.segment <= path.datagramSize()) {
+            return true;
+        }
+        boolean allSent = packet.sent == packet.count();
+        packet.recall(path, context.scratch);
+        context.builder.recut(packet, backlog.ipHeader, path.stride());
+        packet.recutUntil = now + path.roundTrip.tooSoon();
+        if (allSent) {
+            packet.sent = packet.count();
+            packet.lost.addRange(0, packet.sent);
+            repairs.queue(packet);
+        }
+        return false;
+    }
+
+    private void resend(OutboundPacket packet, int ordinal, int kind, long now) {
+        context.builder.unshare(packet);
+        if (packet.isInFlight(ordinal)) {
+            path.forget(packet.sizeOf(ordinal), 1);
+        }
+        packet.acknowledged.remove(ordinal);
+        packet.lost.remove(ordinal);
+        packet.stamps[ordinal] = path.send(packet.sizeOf(ordinal), kind, now);
+        emitAgain(packet, ordinal);
+    }
+
+    private void emitAgain(OutboundPacket packet, int ordinal) {
+        int size = packet.sizeOf(ordinal);
+        codec.outbox.add(path.address(), packet.buffer, packet.at + ordinal * packet.segment, size, size);
+        codec.tally.increment(FragrepCounter.FRAGMENTS_RESENT);
+    }
+}

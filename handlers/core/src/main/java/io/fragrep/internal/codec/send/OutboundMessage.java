@@ -1,0 +1,88 @@
+package io.fragrep.internal.codec.send;
+
+import io.fragrep.internal.queue.Outbox;
+import io.fragrep.internal.wire.MessageHeader;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.netty.util.concurrent.Promise;
+import org.jspecify.annotations.Nullable;
+
+/** One message from its write until the peer confirms it or it is given up. */
+final class OutboundMessage implements Outbox.Follower {
+    /** Roughly the heap that a message costs, so that empty ones fill a queue too. */
+    static final int OVERHEAD = 256;
+
+    final @Nullable Promise<Void> promise;
+    final int size;
+    final int label;
+    final int packets;
+    final int firstId;
+
+    /** Whether it was written while the channel was writable. */
+    final boolean invited;
+
+    /** Released once its last packet is built. */
+    ByteBuf payload;
+
+    /** When it was written, and then when its latest packet was built. Its time limits count from there. */
+    long since;
+
+    int packetsBuilt;
+    int parcelId;
+
+    @Nullable
+    OutboundPacket firstPacket;
+
+    // Its writes to the socket.
+    private final Backlog backlog;
+    private int openWrites;
+    private boolean allWritten;
+    private boolean abandoned;
+    private @Nullable Throwable failure;
+
+    OutboundMessage(Backlog backlog, Write write, int firstId, boolean invited, long now) {
+        this.backlog = backlog;
+        this.payload = write.payload();
+        this.size = payload.readableBytes();
+        this.label = write.label();
+        this.promise = write.promise();
+        this.packets = MessageHeader.packetCount(size);
+        this.firstId = firstId;
+        this.invited = invited;
+        this.since = now;
+    }
+
+    boolean isParcel() {
+        return packets > 1;
+    }
+
+    int headerLength() {
+        return MessageHeader.length(isParcel(), label != MessageHeader.NO_LABEL);
+    }
+
+    /** The payload bytes that are in no packet yet. */
+    int unbuiltBytes() {
+        return packetsBuilt == packets ? 0 : size - packetsBuilt * MessageHeader.MAX_DATA;
+    }
+
+    void releasePayload() {
+        payload.release();
+        payload = Unpooled.EMPTY_BUFFER;
+    }
+
+    /** Follows what was last put in the outbox into the socket. */
+    void follow(Outbox outbox, boolean last) {
+        openWrites++;
+        allWritten = last;
+        outbox.follow(this);
+    }
+
+    @Override
+    public void onWritten(@Nullable Throwable cause, boolean closed) {
+        abandoned |= closed;
+        failure = failure == null ? cause : failure;
+        if (--openWrites == 0 && allWritten) {
+            backlog.onWritten(this, failure, abandoned);
+        }
+    }
+}
