@@ -2,6 +2,7 @@ package io.fragrep.testkit;
 
 import static java.util.Objects.requireNonNull;
 
+import java.net.InetSocketAddress;
 import java.time.Duration;
 
 /** Checks of the arguments that users pass. */
@@ -16,6 +17,13 @@ final class Checks {
             throw new IllegalArgumentException(name + ": " + value + " (expected: a fraction from 0 to 1)");
         }
         return value;
+    }
+
+    static InetSocketAddress resolved(InetSocketAddress address) {
+        if (requireNonNull(address, "address").isUnresolved()) {
+            throw new IllegalArgumentException("address: " + address + " (expected: a resolved address)");
+        }
+        return address;
     }
 
     static long nanos(String name, Duration value) {

@@ -6,10 +6,8 @@ import static io.fragrep.testkit.LinkCounter.LOST;
 import static io.fragrep.testkit.LinkCounter.OFFERED;
 import static io.fragrep.testkit.LinkCounter.OVERFLOWED;
 import static io.fragrep.testkit.LinkCounter.OVERSIZED;
-import static io.fragrep.testkit.LinkCounter.UNDELIVERABLE;
 
 import io.netty.buffer.ByteBuf;
-import io.netty.buffer.ByteBufAllocator;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.Inet4Address;
 import java.net.InetSocketAddress;
@@ -19,16 +17,19 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * One direction of a network: decides each packet's fate and holds it until it is due. It knows no channel, and time
- * is an argument, in nanoseconds from zero. Like a socket it copies what it is given, and the caller keeps the
+ * is an argument, in nanoseconds from zero. Like a socket it copies what it is offered, and the caller keeps the
  * original.
  */
 final class ImpairedPath {
     private static final int UDP_OVER_IPV4 = 20 + 8;
     private static final int UDP_OVER_IPV6 = 40 + 8;
+    private static final long INTACT = -1;
 
+    /** What became of the packets that were offered here, as opposed to forwarded. */
     final LinkCounters counters = new LinkCounters();
+
     private final DelayLine line = new DelayLine();
-    private final int stream;
+    private final long stream;
     private Impairment impairment = Impairment.none();
     private SplittableRandom random;
 
@@ -43,7 +44,7 @@ final class ImpairedPath {
     private long lastDue;
 
     /** Paths with different stream numbers make unrelated choices from one seed. */
-    ImpairedPath(int stream) {
+    ImpairedPath(long stream) {
         this.stream = stream;
         random = randomFrom(impairment.seed);
     }
@@ -82,35 +83,37 @@ final class ImpairedPath {
         int index = content.readerIndex();
         do {
             int length = Math.min(segment, content.writerIndex() - index);
-            offer(content, index, length, recipient, sender, headers, now);
+            ByteBuf part = length == content.readableBytes() ? content : content.slice(index, length);
+            offer(new Transit(part, recipient, sender, (long) length + headers, counters), now);
             index += length;
         } while (index < content.writerIndex());
     }
 
     void offer(ByteBuf packet, int headers, long now) {
-        offer(packet, packet.readerIndex(), packet.readableBytes(), null, null, headers, now);
+        offer(new Transit(packet, null, null, (long) packet.readableBytes() + headers, counters), now);
     }
 
-    private void offer(
-            ByteBuf source,
-            int index,
-            int length,
-            @Nullable InetSocketAddress recipient,
-            @Nullable InetSocketAddress sender,
-            int headers,
-            long now) {
-        long size = (long) length + headers;
-        LinkCounter dropped = admit(source, index, length, size, now);
-        counters.count(OFFERED, size);
+    private void offer(Transit packet, long now) {
+        LinkCounter dropped = admit(packet, now);
+        packet.count(OFFERED);
+        dispatch(packet, dropped, now);
+    }
+
+    /** Takes over a packet that has come out of another path, without copying it. */
+    void forward(Transit packet, long now) {
+        dispatch(packet, admit(packet, now), now);
+    }
+
+    private void dispatch(Transit packet, @Nullable LinkCounter dropped, long now) {
         if (dropped != null) {
-            counters.count(dropped, size);
+            packet.drop(dropped);
             return;
         }
         long jitter = impairment.jitterNanos == 0 ? 0 : random.nextLong(impairment.jitterNanos + 1);
         long departure = impairment.bitsPerSecond == 0 ? now : busyUntil;
         lastDue = Math.max(lastDue, departure + impairment.delayNanos + jitter);
 
-        Transit packet = new Transit(copy(source, index, length, size), recipient, sender, size);
+        long damage = pickDamage(packet);
         if (chance(impairment.reorder)) {
             line.addOutOfOrder(packet, lastDue + impairment.reorderNanos);
         } else if (impairment.swapNanos > 0) {
@@ -119,17 +122,20 @@ final class ImpairedPath {
             line.add(packet, lastDue);
         }
         if (chance(impairment.duplicate)) {
-            counters.count(DUPLICATED, size);
-            line.addOutOfOrder(new Transit(copy(source, index, length, size), recipient, sender, size), packet.due);
+            Transit twin = packet.copy();
+            twin.count(DUPLICATED);
+            flip(twin, pickDamage(twin));
+            line.addOutOfOrder(twin, packet.due);
         }
+        flip(packet, damage); // Only now, so that a twin has a fate of its own.
     }
 
     /** Returns why the packet is dropped, or null if it gets through. */
-    private @Nullable LinkCounter admit(ByteBuf source, int index, int length, long size, long now) {
-        if (impairment.dropIf != null
-                && impairment.dropIf.test(source.slice(index, length).asReadOnly())) {
+    private @Nullable LinkCounter admit(Transit packet, long now) {
+        if (isPickedByScript(packet)) {
             return LOST;
         }
+        long size = packet.size;
         if (impairment.mtu > 0 && size > impairment.mtu) {
             return OVERSIZED;
         }
@@ -146,14 +152,28 @@ final class ImpairedPath {
         return lost ? LOST : null;
     }
 
-    private ByteBuf copy(ByteBuf source, int index, int length, long size) {
-        ByteBuf copy = ByteBufAllocator.DEFAULT.buffer(length).writeBytes(source, index, length);
-        if (length > 0 && chance(impairment.corrupt)) {
-            int at = random.nextInt(length);
-            copy.setByte(at, copy.getByte(at) ^ (1 << random.nextInt(8)));
-            counters.count(CORRUPTED, size);
+    private boolean isPickedByScript(Transit packet) {
+        try {
+            return impairment.dropIf != null
+                    && impairment.dropIf.test(packet.content.slice().asReadOnly());
+        } catch (RuntimeException | Error fromScript) {
+            packet.content.release();
+            throw fromScript;
         }
-        return copy;
+    }
+
+    /** The number of the bit to flip, or {@link #INTACT}. */
+    private long pickDamage(Transit packet) {
+        int length = packet.content.readableBytes();
+        return length > 0 && chance(impairment.corrupt) ? 8L * random.nextInt(length) + random.nextInt(8) : INTACT;
+    }
+
+    private static void flip(Transit packet, long bit) {
+        if (bit != INTACT) {
+            int at = (int) (bit / 8);
+            packet.content.setByte(at, packet.content.getByte(at) ^ (1 << (bit % 8)));
+            packet.count(CORRUPTED);
+        }
     }
 
     /** How long a packet offered now would wait in the queue. */
@@ -173,14 +193,9 @@ final class ImpairedPath {
         return line.poll(now);
     }
 
-    void discard(Transit packet) {
-        counters.count(UNDELIVERABLE, packet.size);
-        packet.content.release();
-    }
-
     void discardAll() {
         for (Transit packet; (packet = poll(Long.MAX_VALUE)) != null; ) {
-            discard(packet);
+            packet.discard();
         }
     }
 

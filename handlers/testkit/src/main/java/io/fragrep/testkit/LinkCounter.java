@@ -11,7 +11,7 @@ public enum LinkCounter {
     LOST,
     /** Dropped as larger than the MTU. */
     OVERSIZED,
-    /** Dropped because the queue was full. */
+    /** Dropped because the queue of a rate limit, or the receive buffer of a host, was full. */
     OVERFLOWED,
     /** Extra copies that the network made. */
     DUPLICATED,
@@ -19,6 +19,6 @@ public enum LinkCounter {
     CORRUPTED,
     /** Had nowhere to go: nobody has the recipient's address, the channel is closed, or the socket refused it. */
     UNDELIVERABLE,
-    /** Given to the other end of a {@link VirtualLink}, or written to the socket under a {@link BadNetwork}. */
+    /** Given to a pipeline in virtual time, or written to the socket under a {@link BadNetwork}. */
     DELIVERED
 }

@@ -1,6 +1,9 @@
 package io.fragrep.testkit;
 
+import static io.fragrep.testkit.LinkCounter.UNDELIVERABLE;
+
 import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufAllocator;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
 import org.jspecify.annotations.Nullable;
@@ -15,15 +18,53 @@ final class Transit implements Comparable<Transit> {
     /** The size of the whole IP packet. */
     final long size;
 
+    /** The sender's, which learn the packet's fate wherever it meets it. */
+    private final LinkCounters counters;
+
     long due;
     /** Orders the packets that are due at one instant. */
     long sequence;
 
-    Transit(ByteBuf content, @Nullable InetSocketAddress recipient, @Nullable InetSocketAddress sender, long size) {
-        this.content = content;
+    /** Copies the readable bytes, and the caller keeps the original. */
+    Transit(
+            ByteBuf original,
+            @Nullable InetSocketAddress recipient,
+            @Nullable InetSocketAddress sender,
+            long size,
+            LinkCounters counters) {
+        int length = original.readableBytes();
+        content = ByteBufAllocator.DEFAULT.buffer(length).writeBytes(original, original.readerIndex(), length);
         this.recipient = recipient;
         this.sender = sender;
         this.size = size;
+        this.counters = counters;
+    }
+
+    Transit copy() {
+        return new Transit(content, recipient, sender, size, counters);
+    }
+
+    boolean isFor(InetSocketAddress address) {
+        return recipient == null || recipient.equals(address) || isMulticast();
+    }
+
+    boolean isMulticast() {
+        return recipient != null
+                && !recipient.isUnresolved()
+                && recipient.getAddress().isMulticastAddress();
+    }
+
+    void count(LinkCounter counter) {
+        counters.count(counter, size);
+    }
+
+    void drop(LinkCounter reason) {
+        count(reason);
+        content.release();
+    }
+
+    void discard() {
+        drop(UNDELIVERABLE);
     }
 
     /** The packet as a pipeline message, which takes over the buffer. */

@@ -1,13 +1,12 @@
 package io.fragrep.testkit;
 
 import static io.fragrep.testkit.LinkCounter.DELIVERED;
+import static io.fragrep.testkit.Simulation.NEVER;
 import static java.util.Objects.requireNonNull;
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.DatagramPacket;
-import io.netty.util.ReferenceCountUtil;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.function.BooleanSupplier;
@@ -37,18 +36,13 @@ import java.util.function.BooleanSupplier;
  * <p>The link freezes the channels' clocks and is the only one to advance them. A timer set before that has seen a
  * little real time pass: for exact replays, add a handler that starts one after making the link. An exception that a
  * pipeline leaves unhandled is thrown from the run. Use a link from one thread.
+ *
+ * @see VirtualNetwork
  */
 public final class VirtualLink implements AutoCloseable {
-    /** Without delay, two ends can answer each other for ever while the clock stands still. */
-    private static final int MAX_ROUNDS_AT_ONE_INSTANT = 1_000_000;
-
-    private static final long NEVER = Long.MAX_VALUE;
-
+    private final Simulation simulation = new Simulation("link", this::toString, new BothPaths());
     private final End a;
     private final End b;
-    private long now;
-    private boolean running;
-    private boolean closed;
 
     /** Joins the channels by a perfect network, at {@code [2001:db8::a]:7000} and {@code [2001:db8::b]:7000}. */
     public VirtualLink(EmbeddedChannel a, EmbeddedChannel b) {
@@ -57,6 +51,8 @@ public final class VirtualLink implements AutoCloseable {
         }
         this.a = new End(a, new InetSocketAddress("2001:db8::a", 7000), 0);
         this.b = new End(b, new InetSocketAddress("2001:db8::b", 7000), 1);
+        simulation.add(this.a.node);
+        simulation.add(this.b.node);
     }
 
     /** The end of the first channel. */
@@ -78,12 +74,12 @@ public final class VirtualLink implements AutoCloseable {
 
     /** The virtual time since the link was made. */
     public Duration elapsed() {
-        return Duration.ofNanos(now);
+        return Duration.ofNanos(simulation.now());
     }
 
     /** Runs for exactly this long, including what is due at the last instant. */
     public void runFor(Duration time) {
-        run(() -> false, Checks.nanos("time", time));
+        simulation.runFor(time);
     }
 
     /**
@@ -93,7 +89,7 @@ public final class VirtualLink implements AutoCloseable {
      * @return whether the condition held in time
      */
     public boolean runUntil(BooleanSupplier condition, Duration limit) {
-        return run(requireNonNull(condition, "condition"), Checks.nanos("limit", limit));
+        return simulation.runUntil(condition, limit);
     }
 
     /**
@@ -102,25 +98,13 @@ public final class VirtualLink implements AutoCloseable {
      * @throws AssertionError if the link is still busy when the limit has passed
      */
     public void runUntilIdle(Duration limit) {
-        if (!run(() -> nextEvent() == NEVER, Checks.nanos("limit", limit))) {
-            throw new AssertionError("The link is not idle after " + limit + ": " + this);
-        }
+        simulation.runUntilIdle(limit);
     }
 
     /** Closes both channels, and releases the packets in flight and the messages that nobody has read. */
     @Override
     public void close() {
-        if (closed) {
-            return;
-        }
-        closed = true;
-        a.path.discardAll();
-        b.path.discardAll();
-        try {
-            a.channel.finishAndReleaseAll();
-        } finally {
-            b.channel.finishAndReleaseAll();
-        }
+        simulation.close();
     }
 
     @Override
@@ -128,77 +112,34 @@ public final class VirtualLink implements AutoCloseable {
         return "VirtualLink(elapsed=" + elapsed() + "; a " + a + "; b " + b + ")";
     }
 
-    private boolean run(BooleanSupplier done, long limit) {
-        ensureOpen();
-        if (running) {
-            throw new IllegalStateException("The link is already running: a handler or condition cannot run it");
+    /** Each end takes its packets straight from the other's path. */
+    private final class BothPaths implements Simulation.Medium {
+        @Override
+        public long nextDue() {
+            return Math.min(a.path.nextDue(), b.path.nextDue());
         }
-        running = true;
-        try {
-            a.channel.checkException();
-            b.channel.checkException();
-            return runUntil(done, now + limit);
-        } finally {
-            running = false;
-        }
-    }
 
-    private boolean runUntil(BooleanSupplier done, long deadline) {
-        int rounds = 0;
-        while (!done.getAsBoolean()) {
-            long next = nextEvent();
-            if (next > deadline) {
-                advanceTo(deadline);
-                return done.getAsBoolean();
-            }
-            if (next > now) {
-                advanceTo(next);
-                rounds = 0;
-            } else if (++rounds > MAX_ROUNDS_AT_ONE_INSTANT) {
-                throw new AssertionError(
-                        "The ends exchanged " + MAX_ROUNDS_AT_ONE_INSTANT + " rounds with no time passing: " + this);
-            }
-            a.takeTurn();
-            b.takeTurn();
-        }
-        return true;
-    }
-
-    private long nextEvent() {
-        a.collect();
-        b.collect();
-        return Math.min(Math.min(a.path.nextDue(), b.path.nextDue()), Math.min(a.nextTask(), b.nextTask()));
-    }
-
-    private void advanceTo(long time) {
-        a.channel.advanceTimeBy(time - now, NANOSECONDS);
-        b.channel.advanceTimeBy(time - now, NANOSECONDS);
-        now = time;
-    }
-
-    private void ensureOpen() {
-        if (closed) {
-            throw new IllegalStateException("The link is closed");
+        @Override
+        public void discardAll() {
+            a.path.discardAll();
+            b.path.discardAll();
         }
     }
 
     /** One end of a link: a channel, its address, and the direction in which it sends. */
     public final class End {
         private final ImpairedPath path;
-        private final EmbeddedTurn turn = new EmbeddedTurn(this::readArrivals);
-        private EmbeddedChannel channel;
+        private final Node node;
         private InetSocketAddress address;
-        private boolean collecting;
 
         private End(EmbeddedChannel channel, InetSocketAddress address, int stream) {
-            this.channel = channel;
             this.address = address;
             path = new ImpairedPath(stream);
-            channel.freezeTime();
+            node = new EndNode(channel);
         }
 
         public EmbeddedChannel channel() {
-            return channel;
+            return node.channel();
         }
 
         /** Where the other end must send datagrams to reach this one. */
@@ -213,14 +154,14 @@ public final class VirtualLink implements AutoCloseable {
 
         /** How long a packet that this end sent now would wait in the queue of a rate limit. */
         public Duration queueDelay() {
-            collect();
-            return Duration.ofNanos(path.backlog(now));
+            node.collect();
+            return Duration.ofNanos(path.backlog(simulation.now()));
         }
 
         /** Impairs what this end sends from now on. Packets in flight keep their fate and their time of arrival. */
         public End impair(Impairment impairment) {
             requireNonNull(impairment, "impairment");
-            collect();
+            node.collect();
             path.impair(impairment);
             return this;
         }
@@ -229,10 +170,8 @@ public final class VirtualLink implements AutoCloseable {
          * Moves this end to another address, as a NAT does. Datagrams that arrive for the old one are undeliverable.
          */
         public End rebind(InetSocketAddress address) {
-            if (requireNonNull(address, "address").isUnresolved()) {
-                throw new IllegalArgumentException("address: " + address + " (expected: a resolved address)");
-            }
-            collect();
+            Checks.resolved(address);
+            node.collect();
             this.address = address;
             return this;
         }
@@ -242,45 +181,30 @@ public final class VirtualLink implements AutoCloseable {
          * is closed, and what it sends while closing is released with the messages that nobody has read.
          */
         public End replace(EmbeddedChannel replacement) {
-            ensureOpen();
-            if (requireNonNull(replacement, "replacement") == a.channel || replacement == b.channel) {
-                throw new IllegalArgumentException("replacement: the channel is already on this link");
-            }
-            collect();
-            replacement.freezeTime();
-            EmbeddedChannel old = channel;
-            channel = replacement;
-            old.finishAndReleaseAll();
+            simulation.checkNew("replacement", replacement);
+            node.collect();
+            node.replace(replacement);
             return this;
         }
 
         @Override
         public String toString() {
             return "sent " + path.counters + (path.nextDue() == NEVER ? "" : ", has packets in flight")
-                    + (nextTask() == NEVER ? "" : ", has a timer");
+                    + (node.nextTurn() == NEVER ? "" : ", has a timer");
         }
 
         private End peer() {
             return this == a ? b : a;
         }
 
-        /** Hands the network what the channel has flushed. The clock never moves before this is done. */
-        private void collect() {
-            if (collecting) {
-                return; // A dropIf script is changing the link.
+        private final class EndNode extends Node {
+            EndNode(EmbeddedChannel channel) {
+                super(VirtualLink.this.simulation, channel);
             }
-            collecting = true;
-            try {
-                for (Object message; (message = channel.outboundMessages().poll()) != null; ) {
-                    send(message);
-                }
-            } finally {
-                collecting = false;
-            }
-        }
 
-        private void send(Object message) {
-            try {
+            @Override
+            void send(Object message) {
+                long now = simulation.now();
                 if (message instanceof DatagramPacket datagram) {
                     InetSocketAddress recipient = datagram.recipient() == null ? peer().address : datagram.recipient();
                     path.offer(datagram, recipient, address, ImpairedPath.headersTo(recipient), now);
@@ -291,48 +215,31 @@ public final class VirtualLink implements AutoCloseable {
                             "A link carries DatagramPackets and ByteBufs, but a channel wrote a "
                                     + message.getClass().getName());
                 }
-            } finally {
-                ReferenceCountUtil.release(message);
             }
-        }
 
-        private long nextTask() {
-            if (channel.hasPendingTasks()) {
-                return now;
+            @Override
+            boolean canRead() {
+                return peer().path.nextDue() <= simulation.now();
             }
-            long delay = channel.runScheduledPendingTasks(); // None is due, so this only asks.
-            return delay < 0 ? NEVER : now + Math.min(delay, NEVER - 1 - now);
-        }
 
-        private void takeTurn() {
-            if (peer().path.nextDue() <= now || channel.hasPendingTasks()) {
-                turn.run(channel);
-            }
-        }
-
-        private void readArrivals() {
-            ImpairedPath inbound = peer().path;
-            EmbeddedChannel reader = channel;
-            boolean read = false;
-            for (Transit packet; reader == channel && (packet = inbound.poll(now)) != null; ) {
-                if (reader.isActive() && isFor(packet)) {
-                    inbound.counters.count(DELIVERED, packet.size);
-                    reader.pipeline().fireChannelRead(packet.message());
-                    read = true;
-                } else {
-                    inbound.discard(packet);
+            @Override
+            void read() {
+                ImpairedPath inbound = peer().path;
+                EmbeddedChannel reader = this.channel();
+                boolean read = false;
+                for (Transit packet; reader == this.channel() && (packet = inbound.poll(simulation.now())) != null; ) {
+                    if (reader.isActive() && packet.isFor(address)) {
+                        packet.count(DELIVERED);
+                        reader.pipeline().fireChannelRead(packet.message());
+                        read = true;
+                    } else {
+                        packet.discard();
+                    }
+                }
+                if (read) {
+                    reader.pipeline().fireChannelReadComplete();
                 }
             }
-            if (read) {
-                reader.pipeline().fireChannelReadComplete();
-            }
-        }
-
-        private boolean isFor(Transit packet) {
-            InetSocketAddress recipient = packet.recipient;
-            return recipient == null
-                    || recipient.equals(address)
-                    || (!recipient.isUnresolved() && recipient.getAddress().isMulticastAddress());
         }
     }
 }

@@ -15,7 +15,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Supplier;
 
-/** Packets that begin with their number, and a handler that notes their arrival. */
+/** Packets that begin with their number, and handlers that return them or note their arrival. */
 final class Packets {
     static final Duration LIMIT = Duration.ofHours(1);
 
@@ -23,6 +23,27 @@ final class Packets {
 
     static Duration ms(long millis) {
         return Duration.ofMillis(millis);
+    }
+
+    static Impairment delay(int millis) {
+        return Impairment.builder().delay(ms(millis)).build();
+    }
+
+    static Impairment everyFault(long seed) {
+        return Impairment.builder()
+                .seed(seed)
+                .loss(0.1)
+                .burst(2)
+                .delay(ms(5))
+                .jitter(ms(2))
+                .reorder(0.1, ms(3))
+                .swapNeighbours(ms(1))
+                .duplicate(0.1)
+                .corrupt(0.1)
+                .rate(500_000)
+                .queue(ms(10))
+                .mtu(190)
+                .build();
     }
 
     static ByteBuf numbered(int number, int size) {
@@ -36,6 +57,14 @@ final class Packets {
             content.writeInt(i).writeZero(i < 4 ? 96 : 6);
         }
         return new SegmentedDatagramPacket(content, 100, recipient);
+    }
+
+    static final class Echo extends ChannelInboundHandlerAdapter {
+        @Override
+        public void channelRead(ChannelHandlerContext ctx, Object message) {
+            ctx.writeAndFlush(
+                    message instanceof DatagramPacket in ? new DatagramPacket(in.content(), in.sender()) : message);
+        }
     }
 
     static final class Recorder extends ChannelInboundHandlerAdapter {

@@ -23,26 +23,18 @@ class ReplayTest {
         assertThat(run(seed)).isEqualTo(run(seed)).isNotEqualTo(run(seed + 1));
     }
 
+    static void assertBalanced(LinkCounters sent) {
+        assertThat(sent.bytes(OFFERED) + sent.bytes(DUPLICATED))
+                .isEqualTo(sent.bytes(LOST) + sent.bytes(OVERSIZED) + sent.bytes(OVERFLOWED) + sent.bytes(DELIVERED));
+    }
+
     private static List<Object> run(long seed) {
         try (VirtualLink link = new VirtualLink(new EmbeddedChannel(), new EmbeddedChannel())) {
             Recorder atA = new Recorder(link::elapsed);
             Recorder atB = new Recorder(link::elapsed);
             link.a().channel().pipeline().addLast(atA);
             link.b().channel().pipeline().addLast(atB);
-            link.impair(Impairment.builder()
-                    .seed(seed)
-                    .loss(0.1)
-                    .burst(2)
-                    .delay(ms(5))
-                    .jitter(ms(2))
-                    .reorder(0.1, ms(3))
-                    .swapNeighbours(ms(1))
-                    .duplicate(0.1)
-                    .corrupt(0.1)
-                    .rate(500_000)
-                    .queue(ms(10))
-                    .mtu(190)
-                    .build());
+            link.impair(Packets.everyFault(seed));
             for (int i = 0; i < 200; i++) {
                 link.a().channel().writeAndFlush(numbered(i, 4 + i));
                 link.b().channel().writeAndFlush(numbered(i, 4 + i));
@@ -52,9 +44,7 @@ class ReplayTest {
 
             LinkCounters sent = link.a().counters();
             assertThat(sent.packets(DELIVERED)).isEqualTo(atB.contents.size());
-            assertThat(sent.bytes(OFFERED) + sent.bytes(DUPLICATED))
-                    .isEqualTo(
-                            sent.bytes(LOST) + sent.bytes(OVERSIZED) + sent.bytes(OVERFLOWED) + sent.bytes(DELIVERED));
+            assertBalanced(sent);
             assertThat(atB.times).isSorted();
             assertThat(atA.numbers()).as("the directions choose apart").isNotEqualTo(atB.numbers());
             return List.of(atA.numbers(), atA.times, atB.numbers(), atB.times);

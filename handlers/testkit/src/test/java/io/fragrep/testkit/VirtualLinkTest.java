@@ -4,6 +4,7 @@ import static io.fragrep.testkit.LinkCounter.DELIVERED;
 import static io.fragrep.testkit.LinkCounter.UNDELIVERABLE;
 import static io.fragrep.testkit.Packets.LIMIT;
 import static io.fragrep.testkit.Packets.batch;
+import static io.fragrep.testkit.Packets.delay;
 import static io.fragrep.testkit.Packets.ms;
 import static io.fragrep.testkit.Packets.numbered;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
@@ -13,6 +14,7 @@ import static org.assertj.core.api.Assertions.assertThatIllegalStateException;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.fail;
 
+import io.fragrep.testkit.Packets.Echo;
 import io.fragrep.testkit.Packets.Recorder;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelHandlerContext;
@@ -41,20 +43,8 @@ class VirtualLinkTest {
         link.close();
     }
 
-    private static Impairment delay(int millis) {
-        return Impairment.builder().delay(ms(millis)).build();
-    }
-
     private void send(int number) {
         a.writeAndFlush(new DatagramPacket(numbered(number, 4), link.b().address()));
-    }
-
-    private static final class Echo extends ChannelInboundHandlerAdapter {
-        @Override
-        public void channelRead(ChannelHandlerContext ctx, Object message) {
-            ctx.writeAndFlush(
-                    message instanceof DatagramPacket in ? new DatagramPacket(in.content(), in.sender()) : message);
-        }
     }
 
     @Test
