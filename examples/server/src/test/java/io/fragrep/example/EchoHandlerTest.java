@@ -7,13 +7,18 @@ import io.fragrep.FragrepCodec;
 import io.fragrep.micrometer.FragrepMetrics;
 import io.fragrep.testkit.Impairment;
 import io.fragrep.testkit.VirtualLink;
+import io.fragrep.testkit.VirtualNetwork;
+import io.fragrep.testkit.VirtualNetwork.Host;
 import io.micrometer.core.instrument.MeterRegistry;
 import io.micrometer.core.instrument.Tags;
 import io.micrometer.core.instrument.simple.SimpleMeterRegistry;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.DatagramPacket;
+import java.net.InetSocketAddress;
 import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 
 class EchoHandlerTest {
@@ -35,6 +40,27 @@ class EchoHandlerTest {
             DatagramPacket reply = client.readInbound();
             assertEquals(60_000, reply.content().readableBytes());
             reply.release();
+        }
+    }
+
+    @Test
+    void clientsThatShareABottleneckAreAllAnswered() {
+        try (VirtualNetwork network = new VirtualNetwork(7)) { // the seed
+            EmbeddedChannel echo = new EmbeddedChannel(new FragrepCodec(), new EchoHandler());
+            Host server = network.add(echo, new InetSocketAddress("192.0.2.1", 7000));
+            server.impairInbound(Impairment.builder().rate(20_000_000).build()); // all clients share it
+
+            List<EmbeddedChannel> clients = new ArrayList<>();
+            for (int port = 5000; port < 5010; port++) {
+                EmbeddedChannel client = new EmbeddedChannel(new FragrepCodec());
+                network.add(client, new InetSocketAddress("192.0.2.2", port));
+                client.writeAndFlush(new DatagramPacket(client.alloc().buffer().writeZero(60_000), server.address()));
+                clients.add(client);
+            }
+            server.pause(Duration.ofMillis(200));
+
+            network.runFor(Duration.ofSeconds(10));
+            clients.forEach(client -> assertEquals(1, client.inboundMessages().size()));
         }
     }
 
