@@ -378,7 +378,7 @@
       </build>
     </profile>
 
-    <!-- Compares each library with the jar of its name in the folder api.baseline, which .ci/compare-api fills. -->
+    <!-- Compares each library with the jar of its name in the folder api.baseline, which .ci/build-release fills. -->
     <profile>
       <id>compare-api</id>
       <activation>
