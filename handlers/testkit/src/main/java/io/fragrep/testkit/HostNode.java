@@ -14,6 +14,8 @@ final class HostNode extends Node {
     private ReadRequest request;
     private long pausedUntil;
     private boolean down;
+    /** The last answer of {@link #nextTurn}, which saves asking an idle channel twice in each round. */
+    private long due;
 
     HostNode(Simulation simulation, EmbeddedChannel channel, Router router, InetSocketAddress address) {
         super(simulation, channel);
@@ -26,9 +28,14 @@ final class HostNode extends Node {
     }
 
     @Override
+    void beforeRun() {
+        request.stayFirst();
+        super.beforeRun();
+    }
+
+    @Override
     void collect() {
         if (isAwake()) {
-            request.stayFirst();
             super.collect();
         }
     }
@@ -44,10 +51,12 @@ final class HostNode extends Node {
 
     @Override
     long nextTurn() {
-        if (!isAwake()) {
-            return down ? NEVER : pausedUntil;
+        if (isAwake()) {
+            due = canRead() ? simulation.now() : super.nextTurn();
+        } else {
+            due = down ? NEVER : pausedUntil;
         }
-        return canRead() ? simulation.now() : super.nextTurn();
+        return due;
     }
 
     /** A paused channel's clock jumps when the pause ends. No timer falls due before that, whoever uses the channel. */
@@ -60,7 +69,8 @@ final class HostNode extends Node {
 
     @Override
     void takeTurn() {
-        if (isAwake()) {
+        if (isAwake() && (due <= simulation.now() || canRead())) {
+            request.stayFirst();
             super.takeTurn();
         }
     }

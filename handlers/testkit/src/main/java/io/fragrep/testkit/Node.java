@@ -35,6 +35,11 @@ abstract class Node {
         return channel;
     }
 
+    /** Throws what the pipeline has left unhandled since the last run. */
+    void beforeRun() {
+        channel.checkException();
+    }
+
     /** Sends what the channel has flushed. The clock never moves before this is done. */
     void collect() {
         if (collecting || channel.outboundMessages().isEmpty()) {

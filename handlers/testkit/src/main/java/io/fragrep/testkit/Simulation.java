@@ -120,7 +120,7 @@ final class Simulation {
         running = true;
         try {
             for (Node node : nodes) {
-                node.channel().checkException();
+                node.beforeRun();
             }
             return runRounds(done, now + limit);
         } finally {
@@ -154,7 +154,7 @@ final class Simulation {
     private long nextEvent() {
         collect();
         long next = medium.nextDue();
-        for (int i = 0; i < nodes.size() && next > now; i++) {
+        for (int i = 0; i < nodes.size(); i++) {
             next = Math.min(next, nodes.get(i).nextTurn());
         }
         return next;
