@@ -403,6 +403,10 @@
                 <excludes>
                   <exclude>io.fragrep.internal</exclude>
                 </excludes>
+                <!-- The old jar's classes may refer to internal ones that are gone. -->
+                <ignoreMissingClassesByRegularExpressions>
+                  <expression>io\.fragrep\.internal\..*</expression>
+                </ignoreMissingClassesByRegularExpressions>
                 <onlyModified>true</onlyModified>
                 <!-- A library that is new has nothing to break. -->
                 <ignoreMissingOldVersion>true</ignoreMissingOldVersion>
