@@ -184,7 +184,7 @@ final class AdaptiveRate implements RateController {
             }
             if (++drainRounds == 2) {
                 // The link may have slowed since its rate was measured. If the queue is ours, this much is in it.
-                window *= 0.8 * (1 - queue.shareOfRoundTrip());
+                window = Math.min(window * 0.8 * (1 - queue.shareOfRoundTrip()), pipe() + queue.cushion() / 2.0);
                 leastInDrain = least;
             } else if (drainRounds >= 4 && queue.isLevelWith(leastInDrain, least)) {
                 // Sending less changed nothing at all, so the route is longer.
