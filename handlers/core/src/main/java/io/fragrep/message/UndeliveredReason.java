@@ -4,9 +4,12 @@ package io.fragrep.message;
 public enum UndeliveredReason {
     /** Refused: the message is larger than {@code maxMessageSize}. */
     TOO_LARGE,
-    /** Refused: the peer's share of {@code maxSendMemory} is used up, or a {@code CodelQueue} is full. */
+    /**
+     * Refused: the peer's share of {@code maxSendMemory} is used up, or a {@code CodelQueue} is full. Or given up: the
+     * peer does not answer, and another needed the memory.
+     */
     QUEUE_FULL,
-    /** Refused: {@code maxPeers} other peers have messages under way. */
+    /** Refused: {@code maxPeers} other peers have messages under way. Or given up: a lost peer made way for another. */
     TOO_MANY_PEERS,
     /**
      * Given up unsent: it waited for longer than {@code maxQueueDelay}, or a {@code CodelQueue} picked it to signal

@@ -227,18 +227,27 @@ public final class Backlog {
         return next;
     }
 
-    /** Gives up one message, the one that has cost least so far. There must be one. */
-    void giveUpOne(UndeliveredReason reason) {
-        for (int i = lanes.length - 1; i >= 0; i--) {
-            if (!lanes[i].queue.isEmpty()) {
-                giveUp(lanes[i], lanes[i].queue.remove(), reason);
-                return;
+    /** Gives up a lane's latest message, unless invited ones are spared and it is one. Tells whether there was any. */
+    boolean evict(boolean spareInvited) {
+        for (Lane lane : lanes) {
+            OutboundMessage last =
+                    lane.queue.isEmpty() && lane.newest != null ? lane.newest.message : lane.queue.peekLast();
+            if (last != null && !(spareInvited && last.invited)) {
+                lane.queue.pollLast();
+                giveUp(lane, last, UndeliveredReason.QUEUE_FULL);
+                return true;
             }
         }
+        return false;
+    }
+
+    void giveUpAll(UndeliveredReason reason) {
         for (Lane lane : lanes) {
-            if (lane.oldest != null) {
+            while (lane.oldest != null) {
                 giveUp(lane, lane.oldest.message, reason);
-                return;
+            }
+            while (!lane.queue.isEmpty()) {
+                giveUp(lane, lane.queue.remove(), reason);
             }
         }
     }

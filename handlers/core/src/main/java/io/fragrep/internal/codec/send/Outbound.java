@@ -37,7 +37,7 @@ public final class Outbound {
         backlog = new Backlog(context, path, now);
         gate = new CreditGate(codec, path);
         repairs = new Repairs(context, backlog, gate);
-        share = new SendMemory.Share(backlog, now);
+        share = context.memory.open(backlog, now);
     }
 
     /** Queues a message and takes over its payload, if there is memory for it. */
@@ -55,9 +55,7 @@ public final class Outbound {
 
     /** Gives up every message. */
     public void close(UndeliveredReason reason) {
-        while (!backlog.isEmpty()) {
-            backlog.giveUpOne(reason);
-        }
+        backlog.giveUpAll(reason);
         path.markKnown();
         context.memory.remove(share);
     }

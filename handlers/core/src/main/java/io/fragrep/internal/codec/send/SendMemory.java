@@ -4,10 +4,12 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.queue.Deadlines;
-import io.fragrep.message.UndeliveredReason;
+import java.util.Comparator;
 import java.util.LinkedHashSet;
+import java.util.NavigableSet;
 import java.util.Objects;
 import java.util.Set;
+import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -17,6 +19,8 @@ import org.jspecify.annotations.Nullable;
  * and before that if all the peers being written to are backed up.
  *
  * <p><b>The living come first.</b> A peer that does not answer holds its memory only until a better one needs it.
+ * Of two that have never answered, the one that has been silent for less long is the likelier to be alive. It may take
+ * what the other was written uninvited, while the channel was unwritable.
  */
 public final class SendMemory {
     /** A peer's claim on memory, strongest first. */
@@ -29,6 +33,7 @@ public final class SendMemory {
     /** One peer's part. */
     static final class Share {
         final Backlog backlog;
+        final long serial;
         long lastWriteAt;
         boolean backedUp;
 
@@ -42,7 +47,8 @@ public final class SendMemory {
         private long bytes;
         private boolean counted;
 
-        Share(Backlog backlog, long now) {
+        private Share(Backlog backlog, long serial, long now) {
+            this.serial = serial;
             this.backlog = backlog;
             lastWriteAt = now;
         }
@@ -75,11 +81,15 @@ public final class SendMemory {
     /** The peers being written to, the least recent first. */
     private final Set<Share> recent = new LinkedHashSet<>();
 
+    /** New peers that may hold uninvited messages, the oldest first. */
+    private final NavigableSet<Share> uninvited = new TreeSet<>(Comparator.comparingLong(share -> share.serial));
+
     private final long limit;
     private final long writableLimit;
     private @Nullable Share latest;
     private int backedUp;
     private long written;
+    private long serial;
     private int lowMark;
     private int highMark;
 
@@ -125,6 +135,10 @@ public final class SendMemory {
         }
     }
 
+    Share open(Backlog backlog, long now) {
+        return new Share(backlog, serial++, now);
+    }
+
     boolean accept(Share share, Write write, long now) {
         update(share);
         long cost = write.payload().readableBytes() + (long) OutboundMessage.OVERHEAD;
@@ -134,6 +148,9 @@ public final class SendMemory {
         boolean accepted = (invited || isWithinShare(share, cost)) && makeRoom(share, cost);
         if (accepted) {
             share.backlog.add(write, invited, now);
+            if (!invited && share.rank == Rank.NEW) {
+                uninvited.add(share);
+            }
         }
         written += cost;
         share.writtenThen = written;
@@ -160,6 +177,7 @@ public final class SendMemory {
         };
         if (share.rank != Rank.ANSWERING && (rank != share.rank || backlog.isEmpty())) {
             tier(share.rank).holders.remove(share);
+            uninvited.remove(share);
         }
         if (rank != Rank.ANSWERING && !backlog.isEmpty()) {
             tier(rank).holders.add(share);
@@ -208,20 +226,30 @@ public final class SendMemory {
 
     /** Uninvited, a peer may hold twice what it leaves free, so there is room for another. One that is gone, far less. */
     private boolean isWithinShare(Share share, long cost) {
-        long free = limit - cost - answering.bytes - (share.rank == Rank.ANSWERING ? 0 : fresh.bytes);
-        return share.bytes <= (share.rank == Rank.GONE ? (free - gone.bytes) / 8 : 2 * free);
+        return switch (share.rank) {
+            case ANSWERING -> share.bytes <= 2 * (limit - cost - answering.bytes);
+            case NEW -> share.bytes <= 2 * (limit - cost - answering.bytes - share.bytes);
+            case GONE -> share.bytes <= (limit - cost - heldBytes()) / 8;
+        };
     }
 
-    /** Gives up messages of weaker peers, if that makes enough room. */
+    /** Gives up messages of weaker peers until there is room, and tells whether there is. */
     private boolean makeRoom(Share share, long cost) {
-        long weaker = (share.rank == Rank.GONE ? 0 : gone.bytes) + (share.rank == Rank.ANSWERING ? fresh.bytes : 0);
-        if (heldBytes() - weaker + cost > limit) {
-            return false;
-        }
         while (heldBytes() + cost > limit) {
-            Share victim = (gone.bytes > 0 ? gone : fresh).holders.iterator().next();
-            if (!victim.backlog.isEmpty()) {
-                victim.backlog.giveUpOne(UndeliveredReason.QUEUE_FULL);
+            Share victim;
+            if (share.rank != Rank.GONE && !gone.holders.isEmpty()) {
+                victim = gone.holders.iterator().next();
+            } else if (share.rank != Rank.GONE
+                    && !uninvited.isEmpty()
+                    && (share.rank == Rank.ANSWERING || uninvited.first().serial < share.serial)) {
+                victim = uninvited.first();
+            } else if (share.rank == Rank.ANSWERING && !fresh.holders.isEmpty()) {
+                victim = fresh.holders.iterator().next();
+            } else {
+                return false;
+            }
+            if (!victim.backlog.evict(uninvited.contains(victim))) {
+                uninvited.remove(victim);
             }
             update(victim);
         }
