@@ -20,6 +20,11 @@ final class Messages {
                 : message.writeInt(number).writeBytes(NOISE, number % SHIFTS, size - 4);
     }
 
+    /** A payload that nobody will read. All share one array. */
+    static ByteBuf any(int size) {
+        return NOISE.retainedSlice(0, size);
+    }
+
     static int numberOf(ByteBuf message) {
         return message.getInt(message.readerIndex());
     }

@@ -12,6 +12,7 @@ import io.fragrep.testkit.VirtualLink;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.SplittableRandom;
+import java.util.function.IntConsumer;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
@@ -25,11 +26,15 @@ import org.junit.jupiter.api.Test;
 class SimulationTest {
     @Test
     void thePromiseHoldsUnderEveryFault() {
+        forEachSeed(400, seed -> simulate(new SplittableRandom(seed)));
+    }
+
+    static void forEachSeed(int seeds, IntConsumer simulation) {
         int first = Integer.getInteger("simulation.first", 0);
-        IntStream.range(first, first + Integer.getInteger("simulation.seeds", 400))
+        IntStream.range(first, first + Integer.getInteger("simulation.seeds", seeds))
                 .forEach(seed -> {
                     try {
-                        simulate(new SplittableRandom(seed));
+                        simulation.accept(seed);
                     } catch (AssertionError | RuntimeException failure) {
                         throw new AssertionError(
                                 "failed with -Dsimulation.first=" + seed + " -Dsimulation.seeds=1: " + failure,

@@ -31,6 +31,7 @@ final class AdaptiveRate implements RateController {
     private static final double FIRST_STEP = 1.0 / 64;
     private static final double DELIVERY_MEMORY = 0.9;
     private static final double CAUTIOUS_STEP = 1.0 / 16;
+    private static final double COLLAPSE = 0.3;
     private static final double CUBIC_BETA = 0.7;
     private static final double CUBIC_ALPHA = 3 * (1 - CUBIC_BETA) / (1 + CUBIC_BETA);
     private static final double CUBIC_C = 0.4;
@@ -238,10 +239,10 @@ final class AdaptiveRate implements RateController {
             recovering = false;
             loss.backedOff();
         } else if (loss.endRound(datagrams(lost), datagrams(lost + delivered), sawQueue, delayed && !idle)) {
-            double fits = Math.min(window, peak()) * Math.max(0.3, Math.min(0.9, loss.survival()));
-            // Where delivery has been steady, it says more than the loss does. Over the ceiling, only a smaller window
-            // will do.
-            cut(now, 0.95 * (lastIdle || idle ? fits : Math.max(fits, 0.9 * Math.min(window, bestDelivery))));
+            double fits = Math.min(window, peak()) * Math.max(COLLAPSE, Math.min(0.9, loss.survival()));
+            // Where delivery has been steady, it says more than the loss does, unless next to nothing arrives.
+            boolean steady = !lastIdle && !idle && loss.survival() > COLLAPSE;
+            cut(now, 0.95 * (steady ? Math.max(fits, 0.9 * Math.min(window, bestDelivery)) : fits));
             return;
         } else if (mode == Mode.GROWING && delayed && !strained && !sawQueue && queue.isEmpty()) {
             boolean nearStrain = window > 0.7 * strainedAt && window < 1.25 * strainedAt + 2.0 * datagram;

@@ -242,6 +242,9 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     /** A new flow has come from the peer's address. If we had lost it or it had closed, it may be back. */
     void onNewFlow() {
         announce(PeerEvent.Kind.APPEARED, name);
+        if (outbound != null) {
+            outbound.path.markKnown();
+        }
         if (outbound != null && isGone() && inbound().spend(ControlMessage.MIN_PACKET)) {
             context.sendProbe(outbound.path.address(), outbound.path.token, ControlMessage.MIN_PACKET);
         }
@@ -249,7 +252,11 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
 
     /** A probe on the inbound flow tells what the peer reads. */
     void onProbe(int word) {
+        boolean before = readsCredit();
         version = ControlMessage.commonVersion(word);
+        if (readsCredit() && !before && inbound().needsCredit()) {
+            inbound().reportSoon();
+        }
     }
 
     @Override

@@ -7,7 +7,7 @@ import org.jspecify.annotations.Nullable;
  * What a receiver can take from one flow. It stands before the pairs of a report, as six 32-bit numbers in this order.
  *
  * @param admitted every parcel that starts under this Identification is admitted
- * @param offer the longest parcel that may start without being admitted first
+ * @param offer the longest message of several fragments that may be sent without being admitted first
  * @param unread the bytes of this flow's whole messages that the application has yet to take
  * @param room the bytes in flight at which no further message may start
  * @param buffer this flow's share of the receiver's socket buffer

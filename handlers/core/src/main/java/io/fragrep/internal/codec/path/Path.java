@@ -82,6 +82,10 @@ public final class Path {
         return state;
     }
 
+    public boolean isUnknown() {
+        return unknown;
+    }
+
     public int mtu() {
         return prober.mtu();
     }

@@ -28,6 +28,7 @@ public final class Throttle {
     private final Pacer pacer;
     private RateController rate;
     private long receiverBuffer = Credit.NO_LIMIT;
+
     private long bytesInFlight;
     private int datagramsInFlight;
 

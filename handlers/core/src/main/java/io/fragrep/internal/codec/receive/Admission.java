@@ -21,7 +21,10 @@ import org.jspecify.annotations.Nullable;
  * peers that have proved their address.
  *
  * <p>What is neither reserved nor waiting for the application is shared by all other packets, which evict each other.
- * A flow's admitted parcels are always its first ones, so that one Identification tells the sender which they are.
+ * A flow that has lost a packet so is squeezed: it must ask for every message of several fragments, as if it were a
+ * parcel. Otherwise a crowd could go on evicting each other for ever.
+ *
+ * <p>A flow's admitted parcels are always its first ones, so that one Identification tells the sender which they are.
  */
 public final class Admission {
     /** Larger parity is ignored: senders make it only for packets of many fragments. */
@@ -136,17 +139,29 @@ public final class Admission {
         waiting.add(first);
     }
 
-    /** The longest parcel that would be admitted at once. */
+    /** A flow's message is whole. Once nobody waits, the flow may try the shared memory again. */
+    void onDelivered(Inbound flow, int firstId, long now) {
+        InboundParcel parcel = flow.parcels.find(firstId);
+        if (parcel != null) {
+            end(parcel);
+            request(flow, now);
+        }
+        flow.squeezed &= !waiting.isEmpty();
+    }
+
+    /** The longest message that may start unasked: one of a single packet, or a parcel that would be admitted at once. */
     int offer(Inbound flow) {
-        if (flow.waiting != null) {
+        if (flow.squeezed) {
             return 0;
+        }
+        if (flow.waiting != null) {
+            return MessageHeader.MAX_DATA;
         }
         if (reserved + deliveries.unreadBytes() == 0 && waiting.isEmpty()) {
             return Credit.NO_LIMIT;
         }
-        long free = budget - reserved - deliveries.unreadBytes();
-        long room = waiting.isEmpty() ? free : Math.min(free, waiting.element().turn - clock - 1);
-        return (int) Math.min(Credit.NO_LIMIT, Math.max(0, room) / PACKET_COST * MessageHeader.MAX_DATA);
+        long room = waiting.isEmpty() ? free() : Math.min(free(), waiting.element().turn - clock - 1);
+        return (int) Math.min(Credit.NO_LIMIT, Math.max(1, room / PACKET_COST) * MessageHeader.MAX_DATA);
     }
 
     /** Takes back the places of a flow that has stalled, and forgets parcels of which nothing is left. */
@@ -220,7 +235,13 @@ public final class Admission {
     }
 
     private boolean fits(InboundParcel parcel) {
-        return reserved + deliveries.unreadBytes() + cost(parcel) <= budget;
+        return cost(parcel) <= free();
+    }
+
+    /** The most that one more parcel may cost. Small ones may go a little over the budget that large ones fill. */
+    private long free() {
+        long left = budget - reserved - deliveries.unreadBytes();
+        return Math.max(left, Math.min(limit / 32, left + limit / 16));
     }
 
     /** The largest message always fits alone. */

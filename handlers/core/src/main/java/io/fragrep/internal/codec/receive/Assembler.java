@@ -185,7 +185,7 @@ final class Assembler {
             return;
         }
         MessageHeader header = verify(flow, id, fragment.buffer, fragment.at + DATA, fragment.length - DATA, now);
-        if (header != null && flow.parcelOf(id) != null) {
+        if (header != null && contradictsParcel(flow, id)) {
             tally.increment(FragrepCounter.REASSEMBLIES_CONFLICTING);
         } else if (header != null) {
             // A copy, or the application would pin the whole receive buffer.
@@ -213,7 +213,7 @@ final class Assembler {
         packet.parity = null;
         if (header.cut()) {
             joinParcel(packet, header, now);
-        } else if (flow.parcelOf(packet.id) != null) {
+        } else if (contradictsParcel(flow, packet.id)) {
             packet.discard(FragrepCounter.REASSEMBLIES_CONFLICTING);
         } else {
             flow.packets.delete(packet);
@@ -262,15 +262,20 @@ final class Assembler {
                 content.addComponent(true, takeContent(part));
             }
             parts.clear();
-            admission.end(parcel);
             deliver(
                     flow,
                     parcel.firstId,
                     parcel.count,
                     new Delivery(content, held, header.label(), flow, parcel.firstId),
                     now);
+        } else {
+            admission.request(flow, now);
         }
-        admission.request(flow, now);
+    }
+
+    private static boolean contradictsParcel(Inbound flow, int idOfWholeMessage) {
+        InboundParcel parcel = flow.parcelOf(idOfWholeMessage);
+        return parcel != null && parcel.count > 1;
     }
 
     /** The content begins at index 0, as that of a plain datagram does. */
@@ -284,6 +289,7 @@ final class Assembler {
         settled.add(firstId, firstId + count);
         runsInAll += settled.runs() - before;
         deliveries.add(flow, delivery, now);
+        admission.onDelivered(flow, firstId, now);
         if (settled.runs() > (runsInAll > MAX_RUNS_IN_ALL ? RUNS_FOR_ANY_FLOW : MAX_RUNS)) {
             // Abandon the oldest gap. No report covers it again, so the sender gives it up at its deadline.
             raiseFloor(flow, settled.start(1));

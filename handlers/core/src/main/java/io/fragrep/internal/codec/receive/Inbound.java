@@ -69,6 +69,7 @@ public final class Inbound {
     @Nullable
     InboundParcel waiting;
 
+    boolean squeezed;
     long reviewAt;
     long progressAt;
     int progressBytes;
@@ -154,7 +155,7 @@ public final class Inbound {
 
     /** Tells whether the flow has come to where credit matters. */
     public boolean needsCredit() {
-        return reportedBytes > BULK_BYTES || unreadBytes > 0 || !parcels.isEmpty();
+        return reportedBytes > BULK_BYTES || unreadBytes > 0 || squeezed || !parcels.isEmpty();
     }
 
     /** Notes a datagram, and tells whether the flow has moved. */
@@ -196,7 +197,7 @@ public final class Inbound {
         }
         context.assembler.raiseFloor(this, floor);
         wantsTooMuch = messageLength > context.codec.settings.maxMessageSize();
-        if (messageLength > MessageHeader.MAX_DATA && !wantsTooMuch && parcels.size() < MAX_PACKETS) {
+        if (messageLength > 0 && !wantsTooMuch && parcels.size() < MAX_PACKETS) {
             context.assembler.parcel(this, firstId, messageLength, now);
         }
         context.admission.request(this, now);

@@ -3,7 +3,7 @@ package io.fragrep.internal.codec.receive;
 import io.fragrep.internal.wire.MessageHeader;
 import java.util.List;
 
-/** A message of several packets that is arriving, or that its sender has asked to send. */
+/** A message of several packets that is arriving, or any that its sender has asked to send. */
 final class InboundParcel implements IdList.Entry {
     enum State {
         /** Its packets are kept only while the shared memory has room. */

@@ -11,6 +11,7 @@ import io.fragrep.message.UndeliveredMessageException;
 import io.fragrep.message.UndeliveredReason;
 import io.fragrep.metrics.FragrepCounter;
 import java.net.InetSocketAddress;
+import java.util.Iterator;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -34,6 +35,7 @@ public final class Backlog {
     private final SendContext context;
     private final Context codec;
     private long heldBytes;
+    private long invitedBytes;
     private long queuedBytes;
     private int nextId;
     private int flushedId;
@@ -68,7 +70,7 @@ public final class Backlog {
         boolean first = codec.settings.inOrder() || message.size + message.headerLength() <= path.stride();
         lanes[first ? 0 : message.isParcel() ? 2 : 1].queue.add(message);
         queuedBytes += message.size;
-        heldBytes += message.size + OutboundMessage.OVERHEAD;
+        charge(message, 1);
     }
 
     public void flush() {
@@ -86,6 +88,10 @@ public final class Backlog {
 
     int queuedMessages() {
         return lanes[0].queue.size() + lanes[1].queue.size() + lanes[2].queue.size();
+    }
+
+    long invitedBytes() {
+        return invitedBytes;
     }
 
     long heldBytes() {
@@ -227,18 +233,24 @@ public final class Backlog {
         return next;
     }
 
-    /** Gives up a lane's latest message, unless invited ones are spared and it is one. Tells whether there was any. */
-    boolean evict(boolean spareInvited) {
+    /** Gives up one message, a late one if it can. Invited ones may be spared. */
+    void evict(boolean spareInvited) {
         for (Lane lane : lanes) {
-            OutboundMessage last =
-                    lane.queue.isEmpty() && lane.newest != null ? lane.newest.message : lane.queue.peekLast();
-            if (last != null && !(spareInvited && last.invited)) {
-                lane.queue.pollLast();
-                giveUp(lane, last, UndeliveredReason.QUEUE_FULL);
-                return true;
+            for (Iterator<OutboundMessage> queued = lane.queue.descendingIterator(); queued.hasNext(); ) {
+                OutboundMessage message = queued.next();
+                if (!(spareInvited && message.invited)) {
+                    queued.remove();
+                    giveUp(lane, message, UndeliveredReason.QUEUE_FULL);
+                    return;
+                }
+            }
+            for (OutboundPacket p = lane.newest; p != null; p = p.previous) {
+                if (!(spareInvited && p.message.invited)) {
+                    giveUp(lane, p.message, UndeliveredReason.QUEUE_FULL);
+                    return;
+                }
             }
         }
-        return false;
     }
 
     void giveUpAll(UndeliveredReason reason) {
@@ -304,7 +316,13 @@ public final class Backlog {
         }
         lane.cutting = lane.cutting == message ? null : lane.cutting;
         queuedBytes -= message.unbuiltBytes();
-        heldBytes -= message.size + OutboundMessage.OVERHEAD;
+        charge(message, -1);
         message.releasePayload();
+    }
+
+    private void charge(OutboundMessage message, int sign) {
+        long cost = sign * (message.size + (long) OutboundMessage.OVERHEAD);
+        heldBytes += cost;
+        invitedBytes += message.invited ? cost : 0;
     }
 }

@@ -61,7 +61,9 @@ final class CreditGate {
 
     /** Tells whether the receiver has room for a message as a whole, or needs none. */
     boolean admits(OutboundMessage message) {
-        return !message.isParcel() || message.size <= credit.offer() || message.firstId - credit.admitted() < 0;
+        return message.size <= credit.offer()
+                || message.firstId - credit.admitted() < 0
+                || message.size + message.headerLength() <= path.stride();
     }
 
     void startTurn() {

@@ -1,6 +1,8 @@
 package io.fragrep.internal.codec.send;
 
 import java.util.ArrayDeque;
+import java.util.PriorityQueue;
+import java.util.Queue;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -10,8 +12,8 @@ import org.jspecify.annotations.Nullable;
 public final class Lane {
     final ArrayDeque<OutboundMessage> queue = new ArrayDeque<>(1);
 
-    /** The packets that have lost fragments, in the order in which that was found. */
-    final ArrayDeque<OutboundPacket> repairs = new ArrayDeque<>(1);
+    /** The packets that have lost fragments, the oldest first. */
+    final Queue<OutboundPacket> repairs = new PriorityQueue<>(1, (one, other) -> one.id - other.id);
 
     /** The parcel that has started and has packets still to build. */
     @Nullable

@@ -7,7 +7,7 @@ import io.fragrep.internal.codec.path.Stamp;
 import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.wire.Bitmap;
 import io.fragrep.internal.wire.Report;
-import java.util.ArrayDeque;
+import java.util.Queue;
 import org.jspecify.annotations.Nullable;
 
 /** Applies a peer's reports to the cached packets, tells the path which datagrams arrived, and queues what is lost. */
@@ -129,7 +129,7 @@ final class Repairs {
     @Nullable
     OutboundPacket next() {
         for (int i = 0; i < backlog.lanes.length; i++) {
-            ArrayDeque<OutboundPacket> queue = backlog.lanes[(turn + i) % backlog.lanes.length].repairs;
+            Queue<OutboundPacket> queue = backlog.lanes[(turn + i) % backlog.lanes.length].repairs;
             for (OutboundPacket packet = queue.peek(); packet != null; packet = queue.peek()) {
                 if (!packet.lost.isEmpty() && gate.admits(packet.message)) {
                     return packet;
@@ -218,13 +218,17 @@ final class Repairs {
 
     /** However slow the link, a message that is getting further is not late. */
     private void noteProgress(OutboundPacket packet, long now) {
-        OutboundPacket oldest = packet.lane.oldest;
+
         if (packet.acknowledged.size() > packet.mostAcknowledged) {
             packet.mostAcknowledged = packet.acknowledged.size();
-            if (oldest != null && oldest.message == packet.message) {
+            if (isOldest(packet)) {
                 packet.lane.progressAt = now;
             }
         }
+    }
+
+    private static boolean isOldest(OutboundPacket packet) {
+        return packet.lane.oldest != null && packet.lane.oldest.message == packet.message;
     }
 
     /** If a report ended just short of the end of a burst, the rest is overdue very soon. */
@@ -245,6 +249,8 @@ final class Repairs {
             path.onDropped(gate.admits(packet.message) ? packet.bytesOf(gone) : 0);
             packet.acknowledged.removeAll(gone);
             packet.lost.addAll(gone);
+            // What was dropped while it waited its turn must be able to make progress again.
+            packet.mostAcknowledged = isOldest(packet) ? packet.mostAcknowledged : 0;
             queue(packet);
         }
     }
