@@ -17,6 +17,15 @@
   </properties>
 
   <dependencies>
+    <!-- Maven picks each jar's version by its depth. Named together, these three come from one release of Netty. -->
+    <dependency>
+      <groupId>io.netty</groupId>
+      <artifactId>netty-common</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.netty</groupId>
+      <artifactId>netty-buffer</artifactId>
+    </dependency>
     <dependency>
       <groupId>io.netty</groupId>
       <artifactId>netty-transport</artifactId>
