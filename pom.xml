@@ -38,8 +38,7 @@
     <leak-check.directory>${maven.multiModuleProjectDirectory}/handlers/testkit/src/leak-check</leak-check.directory>
     <!-- Jazzer rewrites classes only while it fuzzes. Otherwise it would slow the other tests in its JVM. -->
     <jazzer.hooks>false</jazzer.hooks>
-    <!-- A library names its module. What is no library skips the install, and with it all that only libraries get. -->
-    <module.name/>
+    <!-- What is no library skips the install, and with it all that only libraries get. -->
     <maven.install.skip>false</maven.install.skip>
     <maven.source.skip>${maven.install.skip}</maven.source.skip>
     <maven.javadoc.skip>${maven.install.skip}</maven.javadoc.skip>
@@ -167,9 +166,6 @@
               <manifest>
                 <addDefaultImplementationEntries>true</addDefaultImplementationEntries>
               </manifest>
-              <manifestEntries>
-                <Automatic-Module-Name>${module.name}</Automatic-Module-Name>
-              </manifestEntries>
             </archive>
           </configuration>
         </plugin>
@@ -181,8 +177,6 @@
             <failOnWarnings>true</failOnWarnings>
             <quiet>true</quiet>
             <excludePackageNames>io.fragrep.internal.*</excludePackageNames>
-            <!-- The jars are automatic modules, so the class path is the place for their dependencies. -->
-            <legacyMode>true</legacyMode>
             <detectOfflineLinks>false</detectOfflineLinks>
             <notimestamp>true</notimestamp>
             <locale>en</locale>
@@ -201,6 +195,7 @@
                   <root>${project.build.testSourceDirectory}</root>
                   <root>${leak-check.directory}/java</root>
                 </compileSourceRoots>
+                <useModulePath>false</useModulePath>
               </configuration>
             </execution>
           </executions>
@@ -210,6 +205,8 @@
           <version>3.6.1</version>
           <configuration>
             <argLine>${test.jvm.options}</argLine>
+            <!-- Tests reach into internal packages, and the leak check into Netty. -->
+            <useModulePath>false</useModulePath>
             <systemPropertyVariables>
               <io.netty.leakDetection.level>paranoid</io.netty.leakDetection.level>
               <io.netty.leakDetection.targetRecords>0</io.netty.leakDetection.targetRecords>

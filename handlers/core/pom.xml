@@ -12,10 +12,6 @@
   <artifactId>fragrep-handlers</artifactId>
   <description>Fragment retransmission, parcels, soft errors and jumbograms as Netty handlers</description>
 
-  <properties>
-    <module.name>io.fragrep</module.name>
-  </properties>
-
   <dependencies>
     <!-- Maven picks each jar's version by its depth. Named together, these three come from one release of Netty. -->
     <dependency>

@@ -12,10 +12,6 @@
   <artifactId>fragrep-epoll</artifactId>
   <description>Raw IPv6 and TUN channels for Netty's epoll event loop</description>
 
-  <properties>
-    <module.name>io.fragrep.epoll</module.name>
-  </properties>
-
   <dependencies>
     <dependency>
       <groupId>io.fragrep</groupId>
@@ -54,9 +50,10 @@
       <classifier>linux-aarch_64</classifier>
       <scope>runtime</scope>
     </dependency>
+    <!-- The same classes as in jna, with the module descriptor that jlink needs. -->
     <dependency>
       <groupId>net.java.dev.jna</groupId>
-      <artifactId>jna</artifactId>
+      <artifactId>jna-jpms</artifactId>
       <version>5.19.1</version>
     </dependency>
 

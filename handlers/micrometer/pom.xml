@@ -12,10 +12,6 @@
   <artifactId>fragrep-micrometer</artifactId>
   <description>Publishes the handlers' counters through Micrometer</description>
 
-  <properties>
-    <module.name>io.fragrep.micrometer</module.name>
-  </properties>
-
   <dependencies>
     <dependency>
       <groupId>io.fragrep</groupId>

@@ -12,10 +12,6 @@
   <artifactId>fragrep-testkit</artifactId>
   <description>A seeded bad network for Netty pipelines, in real or virtual time</description>
 
-  <properties>
-    <module.name>io.fragrep.testkit</module.name>
-  </properties>
-
   <dependencies>
     <!-- Maven picks each jar's version by its depth. Named together, these three come from one release of Netty. -->
     <dependency>

@@ -16,7 +16,10 @@ final class Segments {
 
     private static boolean available() {
         try {
-            Class.forName("io.netty.channel.unix.SegmentedDatagramPacket", false, Segments.class.getClassLoader());
+            Class<?> batch = Class.forName(
+                    "io.netty.channel.unix.SegmentedDatagramPacket", false, Segments.class.getClassLoader());
+            // Its jar may be on the class path while this one is a module.
+            Segments.class.getModule().addReads(batch.getModule());
             return true;
         } catch (ClassNotFoundException absent) {
             return false;
