@@ -4,6 +4,7 @@ import io.fragrep.internal.channel.Endpoint;
 import io.fragrep.internal.channel.IcmpErrors;
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.message.MessageGivenUpEvent;
 import io.fragrep.message.PeerEvent;
@@ -225,7 +226,9 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         private boolean offload = true;
         private Supplier<? extends RateController> rateController = RateController::adaptive;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /** Sets the largest message that is sent or accepted, up to 1 GiB. The default is 16 MiB. */
         public Builder maxMessageSize(int bytes) {

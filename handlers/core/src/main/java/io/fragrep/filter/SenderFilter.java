@@ -1,6 +1,7 @@
 package io.fragrep.filter;
 
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
 import io.netty.channel.ChannelHandlerContext;
@@ -91,7 +92,9 @@ public final class SenderFilter extends ChannelInboundHandlerAdapter {
     public static final class Builder {
         private final List<AllowedRange> allowed = new ArrayList<>();
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /**
          * Allows every port of an address or a prefix, written as {@code 192.0.2.7} or {@code 2001:db8::/32}.

@@ -4,6 +4,7 @@ import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.ip.AddressPair;
 import io.fragrep.internal.ip.IdentificationCounters;
 import io.fragrep.internal.pipeline.HandlerOrder;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.SplitWrite;
 import io.fragrep.internal.reassembly.Fragmenter;
@@ -213,7 +214,9 @@ public final class FragmentEncoder extends ChannelOutboundHandlerAdapter {
         private @Nullable ToIntFunction<InetAddress> pathMtu;
         private boolean integrityCheck;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /**
          * Sets the size of the largest packet that leaves, 64 to 65575. The default is 1280, which every IPv6 link

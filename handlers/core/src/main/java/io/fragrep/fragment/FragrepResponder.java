@@ -5,6 +5,7 @@ import io.fragrep.internal.ip.AddressPair;
 import io.fragrep.internal.ip.FragmentCache;
 import io.fragrep.internal.ip.PacketKey;
 import io.fragrep.internal.pipeline.HandlerOrder;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.StrainListener;
@@ -207,7 +208,9 @@ public final class FragrepResponder extends ChannelDuplexHandler {
         private long maxCacheMemory = 32L << 20;
         private double repairBudget = 1;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /** Sets the ICMPv6 type of FRAGREPs, 1 to 255. IANA has assigned none; the default is 200, for experiments. */
         public Builder icmpType(int icmpType) {

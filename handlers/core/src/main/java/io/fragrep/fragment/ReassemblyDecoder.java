@@ -5,6 +5,7 @@ import io.fragrep.internal.ip.GapReporter;
 import io.fragrep.internal.ip.PacketReassembler;
 import io.fragrep.internal.pipeline.HandlerOrder;
 import io.fragrep.internal.pipeline.IcmpErrorSender;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.StrainListener;
@@ -270,7 +271,9 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
         private boolean integrityCheck;
         private boolean deliverParcels;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /** Sets the ICMPv6 type of FRAGREPs, 1 to 255. IANA has assigned none; the default is 200, for experiments. */
         public Builder icmpType(int icmpType) {

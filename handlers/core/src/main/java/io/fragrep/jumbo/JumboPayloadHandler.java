@@ -2,6 +2,7 @@ package io.fragrep.jumbo;
 
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.pipeline.IcmpErrorSender;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.time.ErrorRateLimit;
@@ -197,7 +198,9 @@ public final class JumboPayloadHandler extends ChannelDuplexHandler {
         private int maxPayloadLength = MAX_PAYLOAD;
         private int maxErrorsPerSecond = ErrorRateLimit.DEFAULT_PER_SECOND;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /**
          * With {@code false}, acts as a node that does not know the option: writing a jumbogram fails, and one that is

@@ -1,6 +1,7 @@
 package io.fragrep.jumbo;
 
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SplitWrite;
 import io.fragrep.internal.wire.HeaderChain;
@@ -46,7 +47,9 @@ public final class JumboTcpCodec extends ChannelDuplexHandler {
     private final ReadDemand demand = new ReadDemand();
 
     /** Creates a codec. It has no settings. */
-    public JumboTcpCodec() {}
+    public JumboTcpCodec() {
+        NettyJars.check();
+    }
 
     /**
      * Returns the distance from a received segment's sequence number to its urgent pointer, or nothing without URG. A

@@ -1,6 +1,7 @@
 package io.fragrep.jumbo;
 
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.IpAddresses;
@@ -183,7 +184,9 @@ public final class JumboUdpCodec extends ChannelDuplexHandler {
     public static final class Builder {
         private @Nullable InetSocketAddress localAddress;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /**
          * Sets the sender of datagrams that name none. The codec then decodes only what comes to that port, and passes

@@ -1,5 +1,6 @@
 package io.fragrep.jumbo;
 
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.IpProtocol;
@@ -119,7 +120,9 @@ public final class TcpMssAdapter extends ChannelDuplexHandler {
     public static final class Builder {
         private int mtu = Ipv6Header.MIN_MTU;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /** Sets the size of the largest IP packet, at least 68. The default is 1280. */
         public Builder mtu(int mtu) {

@@ -5,6 +5,7 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.ip.PathEstimate;
 import io.fragrep.internal.ip.QuoteCheck;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.time.LoopTimer;
@@ -244,7 +245,9 @@ public final class PathMtuTracker extends ChannelDuplexHandler {
     public static final class Builder {
         private int maxPacketSize = JumboOption.MAX_ORDINARY_PACKET;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /**
          * Sets the size that holds before any error, and to which sizes recover; at least 1280. The default is 65575,

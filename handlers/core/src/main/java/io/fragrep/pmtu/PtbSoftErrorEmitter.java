@@ -4,6 +4,7 @@ import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.ip.AddressPair;
 import io.fragrep.internal.ip.QuoteCheck;
 import io.fragrep.internal.pipeline.HandlerOrder;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.StrainListener;
@@ -273,7 +274,9 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
         private @Nullable InetAddress ipv6Source;
         private @Nullable InetAddress ipv4Source;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /** Sets the MTU at which fragments are counted, 64 to 65575: the encoder's. The default is 1280. */
         public Builder mtu(int mtu) {

@@ -1,6 +1,7 @@
 package io.fragrep.tunnel;
 
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.queue.CodelLaw;
 import io.fragrep.internal.time.LoopTimer;
@@ -226,7 +227,9 @@ public final class CodelQueue extends ChannelDuplexHandler {
         private long maxQueueDelay = Duration.ofMillis(500).toNanos();
         private long maxMemory = 16 << 20;
 
-        private Builder() {}
+        private Builder() {
+            NettyJars.check();
+        }
 
         /**
          * Sets the wait that is tolerated for good. The default is 30 ms. That is more than CoDel's usual 5, because
