@@ -18,6 +18,7 @@
   </licenses>
 
   <modules>
+    <module>handlers/bom</module>
     <module>handlers/testkit</module>
     <module>handlers/core</module>
     <module>handlers/epoll</module>
