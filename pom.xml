@@ -350,6 +350,20 @@
       </build>
     </profile>
 
+    <!-- These modules exist for their tests, and download whole frameworks. -DskipTests leaves them out. -->
+    <profile>
+      <id>hosts</id>
+      <activation>
+        <property>
+          <name>!skipTests</name>
+        </property>
+      </activation>
+      <modules>
+        <module>examples/frameworks</module>
+        <module>examples/packaging</module>
+      </modules>
+    </profile>
+
     <profile>
       <id>fuzz</id>
       <activation>
