@@ -21,6 +21,8 @@ module io.fragrep {
     exports io.fragrep.tunnel;
     exports io.fragrep.internal.count to
             io.fragrep.epoll;
+    exports io.fragrep.internal.pipeline to
+            io.fragrep.epoll;
     exports io.fragrep.internal.wire to
             io.fragrep.epoll;
 }

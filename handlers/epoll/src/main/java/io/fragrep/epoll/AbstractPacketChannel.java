@@ -1,6 +1,7 @@
 package io.fragrep.epoll;
 
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
 import io.netty.buffer.ByteBuf;
@@ -50,6 +51,7 @@ abstract class AbstractPacketChannel extends AbstractChannel {
 
     AbstractPacketChannel() {
         super(null);
+        NettyJars.check42();
     }
 
     abstract PacketPort openPort(SocketAddress address) throws IOException;

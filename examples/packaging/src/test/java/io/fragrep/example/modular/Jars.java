@@ -37,7 +37,12 @@ final class Jars {
 
     /** @param names a pattern for what follows {@code netty-} in the artifacts' names */
     static List<Path> netty41(String names) {
-        return named(names, Stream.of(new File("target/netty-4.1").listFiles()).map(File::toPath));
+        return copied("netty-4.1", names);
+    }
+
+    /** Returns jars from a folder that the pom fills. */
+    static List<Path> copied(String folder, String names) {
+        return named(names, Stream.of(new File("target", folder).listFiles()).map(File::toPath));
     }
 
     static List<Path> netty42(String names) {

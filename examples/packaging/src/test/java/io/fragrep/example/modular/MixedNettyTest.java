@@ -13,6 +13,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.fragrep.FragrepCodec;
+import io.fragrep.epoll.TunChannel;
 import io.netty.channel.ChannelHandler;
 import java.io.File;
 import java.io.IOException;
@@ -97,15 +98,10 @@ class MixedNettyTest {
 
     @Test
     void everyPublicHandlerChecksEachTimeItIsMade() throws Exception {
-        List<URL> jars = new ArrayList<>();
-        for (String jar : BAD_MIX.split(File.pathSeparator, -1)) {
-            jars.add(Path.of(jar).toUri().toURL());
-        }
         List<Class<?>> handlers = publicHandlers();
         assertThat(handlers).contains(FragrepCodec.class);
 
-        try (URLClassLoader mixed =
-                new URLClassLoader(jars.toArray(URL[]::new), ClassLoader.getPlatformClassLoader())) {
+        try (URLClassLoader mixed = loader(BAD_MIX)) {
             for (Class<?> handler : handlers) {
                 assertThatThrownBy(
                                 () -> make(mixed.loadClass(handler.getName())),
@@ -115,6 +111,31 @@ class MixedNettyTest {
                         .hasMessageContaining(CURE);
             }
         }
+    }
+
+    @Test
+    @EnabledOnOs(OS.LINUX)
+    void anEpollThatLacksNumberedOptionsStillEchoes() throws Exception {
+        assertThat(echo(path(PROGRAM, Jars.copied("netty-4.1.75", BASE + "|" + EPOLL)), "epoll"))
+                .contains(ECHOED);
+    }
+
+    @Test
+    void aTunChannelRefusesNetty41() throws Exception {
+        try (URLClassLoader old =
+                loader(path(PROGRAM, List.of(Jars.of(TunChannel.class)), netty41(BASE), netty41(EPOLL)))) {
+            assertThatThrownBy(() -> make(old.loadClass(TunChannel.class.getName())))
+                    .cause()
+                    .hasMessageContainingAll("need Netty 4.2", "netty-bom");
+        }
+    }
+
+    private static URLClassLoader loader(String classPath) throws IOException {
+        List<URL> jars = new ArrayList<>();
+        for (String jar : classPath.split(File.pathSeparator, -1)) {
+            jars.add(Path.of(jar).toUri().toURL());
+        }
+        return new URLClassLoader(jars.toArray(URL[]::new), ClassLoader.getPlatformClassLoader());
     }
 
     private static Object make(Class<?> handler) throws ReflectiveOperationException {

@@ -1,6 +1,7 @@
 package io.fragrep.internal.channel;
 
 import io.fragrep.internal.codec.common.CodecSettings;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelException;
 import io.netty.channel.ChannelOption;
@@ -38,7 +39,9 @@ final class SocketTuning {
         }
         // By name, since the epoll classes need not be on the class path.
         boolean isEpoll = channel.getClass().getName().equals("io.netty.channel.epoll.EpollDatagramChannel");
-        epoll = socket && isEpoll ? new EpollOffload(channel, settings.offload(), largeReads) : null;
+        epoll = socket && isEpoll && NettyJars.hasNumberedOptions()
+                ? new EpollOffload(channel, settings.offload(), largeReads)
+                : null;
         // Plain clients rely on the kernel to fragment what is sent to them.
         boolean probesAreTrue = !socket || (epoll != null && !settings.plainClients() && epoll.forbidFragmentation());
         maxMtu = settings.maxMtu() != 0 ? settings.maxMtu() : probesAreTrue ? JUMBO_FRAME : ETHERNET;

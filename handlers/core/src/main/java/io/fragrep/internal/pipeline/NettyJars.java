@@ -33,6 +33,28 @@ public final class NettyJars {
         }
     }
 
+    /** Like {@link #check}, and also refuses Netty 4.1. */
+    public static void check42() {
+        check();
+        if (find("io.netty.channel.IoEventLoop") == null) {
+            throw new IllegalStateException("Raw and TUN channels need Netty 4.2, but netty-transport is from 4.1:"
+                    + " import a 4.2 version of io.netty:netty-bom");
+        }
+    }
+
+    /** Tells whether a native channel can be given any socket option by its number, as it can from Netty 4.1.76. */
+    public static boolean hasNumberedOptions() {
+        return find("io.netty.channel.unix.IntegerUnixChannelOption") != null;
+    }
+
+    private static @Nullable Class<?> find(String className) {
+        try {
+            return Class.forName(className, false, NettyJars.class.getClassLoader());
+        } catch (ClassNotFoundException | LinkageError absent) {
+            return null;
+        }
+    }
+
     private static @Nullable String examine() {
         Jar common = Jar.of("netty-common", ReferenceCounted.class);
         Jar buffer = Jar.of("netty-buffer", ByteBuf.class);
@@ -79,14 +101,13 @@ public final class NettyJars {
     /** @param line 1 for Netty 4.1, and 2 for 4.2 */
     private record Jar(String artifact, String version, int line) {
         static @Nullable Jar optional(String artifact, String className) {
-            try {
-                Class<?> member = Class.forName(className, false, NettyJars.class.getClassLoader());
-                // Build tools leave a jar that no module requires on the class path, which a module does not read.
-                NettyJars.class.getModule().addReads(member.getModule());
-                return of(artifact, member);
-            } catch (ClassNotFoundException | LinkageError absent) {
+            Class<?> member = find(className);
+            if (member == null) {
                 return null;
             }
+            // Build tools leave a jar that no module requires on the class path, which a module does not read.
+            NettyJars.class.getModule().addReads(member.getModule());
+            return of(artifact, member);
         }
 
         /** Returns null unless the class is in one of Netty's own jars. A shaded jar has its maker's version. */

@@ -23,8 +23,6 @@ public final class CamelEcho extends RouteBuilder {
                 return new FragrepCodec();
             }
         });
-        from(udp)
-                .process(exchange ->
-                        exchange.getMessage().setBody(exchange.getIn().getBody(byte[].class)));
+        from(udp).transform(body());
     }
 }
