@@ -22,19 +22,23 @@
       <artifactId>vertx-core</artifactId>
       <version>5.2.3</version>
     </dependency>
+    <!-- Maven reads this pom even in a build of other modules on 4.1, whose netty-bom has no version for these. -->
     <dependency>
       <groupId>io.netty</groupId>
       <artifactId>netty-transport-classes-io_uring</artifactId>
+      <version>${netty.version}</version>
     </dependency>
     <dependency>
       <groupId>io.netty</groupId>
       <artifactId>netty-transport-native-io_uring</artifactId>
+      <version>${netty.version}</version>
       <classifier>linux-x86_64</classifier>
       <scope>runtime</scope>
     </dependency>
     <dependency>
       <groupId>io.netty</groupId>
       <artifactId>netty-transport-native-io_uring</artifactId>
+      <version>${netty.version}</version>
       <classifier>linux-aarch_64</classifier>
       <scope>runtime</scope>
     </dependency>
