@@ -213,6 +213,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         private int maxMessageSize = 16 * MIB;
         private long deadlineNanos = Duration.ofSeconds(10).toNanos();
         private long maxQueueDelayNanos = Duration.ofSeconds(5).toNanos();
+        private boolean deadlineIsSet;
         private boolean maxQueueDelayIsSet;
         private long lingerNanos = Duration.ofSeconds(5).toNanos();
         private long maxSendMemory;
@@ -239,10 +240,11 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         /**
          * Sets how long a message is repaired, which is the draft's link persistence. The time starts when the message
          * is first sent, and again whenever more of it is sent or arrives. A wait that a busy receiver asks for does
-         * not count. The default is 10 seconds.
+         * not count. Unless this is set, it is 10 seconds, or 32 round trips to a peer that answers if that is more.
          */
         public Builder deadline(Duration time) {
             deadlineNanos = SettingRange.nanos("deadline", time);
+            deadlineIsSet = true;
             return this;
         }
 
@@ -371,6 +373,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
             return new CodecSettings(
                     maxMessageSize,
                     deadlineNanos,
+                    deadlineIsSet,
                     maxQueueDelayNanos,
                     maxQueueDelayIsSet,
                     lingerNanos,

@@ -63,12 +63,14 @@ class WritabilityTest {
     }
 
     @ParameterizedTest
-    @CsvSource({"200000, 0", "200000, 0.05", "20000, 0.01"})
-    void whatIsWrittenWhileWritableArrivesHoweverSlowTheLink(int bitsPerSecond, double loss) {
+    @CsvSource({"200000, 0, 200", "200000, 0.05, 1000", "20000, 0.01, 3000", "8000, 0, 10000"})
+    void whatIsWrittenWhileWritableArrivesHoweverSlowTheLink(int bitsPerSecond, double loss, int queueMillis) {
         for (int seed = 0; seed < 5; seed++) {
             try (Crowd crowd = new Crowd(seed)) {
                 Crowd.Node client = crowd.add()
-                        .impair(path(20).rate(bitsPerSecond).queue(millis(1000)).loss(loss));
+                        .impair(path(20).rate(bitsPerSecond)
+                                .queue(millis(queueMillis))
+                                .loss(loss));
                 client.pump(crowd.add().address(), 6, 60_000);
 
                 crowd.assertAllDelivered();

@@ -7,6 +7,7 @@ import java.util.function.Supplier;
 public record CodecSettings(
         int maxMessageSize,
         long deadlineNanos,
+        boolean deadlineIsSet,
         long maxQueueDelayNanos,
         boolean maxQueueDelayIsSet,
         long lingerNanos,

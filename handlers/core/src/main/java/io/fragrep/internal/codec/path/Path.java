@@ -221,6 +221,11 @@ public final class Path {
         return retries.unanswered();
     }
 
+    /** Tells whether the peer has fallen silent, and is not yet taken for lost. */
+    public boolean isInDoubt() {
+        return retries.unanswered() > 0 && (state == State.NEW || state == State.ANSWERING);
+    }
+
     /** A report is late. Tells whether the owner may make a retry. */
     public boolean onTimeout(long now) {
         retries.onTimeout(now);

@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.send;
 
+import static java.util.concurrent.TimeUnit.DAYS;
+
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.queue.Deadlines;
@@ -23,6 +25,11 @@ import org.jspecify.annotations.Nullable;
 public final class Backlog {
     /** With no reports, a receiver learns only from the floor that a gap is final. This leaves room for reordering. */
     private static final int UNREPAIRED_FLOOR_LAG = 4096;
+
+    /** On a very slow link the default deadline would allow only a few rounds of repair. */
+    private static final int PATIENT_ROUND_TRIPS = 32;
+
+    private static final long ENDLESS = DAYS.toNanos(365);
 
     final Lane[] lanes;
     final Path path;
@@ -265,14 +272,18 @@ public final class Backlog {
     }
 
     private long deadline(Lane lane, OutboundMessage message) {
-        return Deadlines.later(message.since, Deadlines.later(lane.progressAt, excusedAt))
-                + codec.settings.deadlineNanos();
+        long limit = codec.settings.deadlineNanos();
+        if (!codec.settings.deadlineIsSet() && path.state() == Path.State.ANSWERING) {
+            limit = Math.max(limit, PATIENT_ROUND_TRIPS * path.roundTrip.smoothed());
+        }
+        return Deadlines.later(message.since, Deadlines.later(lane.progressAt, excusedAt)) + limit;
     }
 
     /** Unless the application has set a limit, what it was invited to write waits for as long as the peer answers. */
     private long queueDeadline(OutboundMessage message) {
         boolean patient = message.invited && !codec.settings.maxQueueDelayIsSet();
-        return Deadlines.later(message.since, patient ? heardAt : excusedAt) + codec.settings.maxQueueDelayNanos();
+        long limit = patient && path.state() == Path.State.ANSWERING ? ENDLESS : codec.settings.maxQueueDelayNanos();
+        return Deadlines.later(message.since, patient ? heardAt : excusedAt) + limit;
     }
 
     private void expireQueued(Lane lane, long now) {

@@ -216,10 +216,9 @@ public final class Outbound {
 
     /** When {@link #onTime} and another turn are next needed, or {@code latest} if that is earlier. */
     public long nextDeadline(long latest) {
-        if (backlog.isEmpty()) {
-            return latest;
-        }
-        long next = gate.nextDeadline(path.throttle.nextDeadline(repairs.nextDeadline(backlog.nextExpiry(latest))));
+        long next = backlog.isEmpty()
+                ? latest
+                : gate.nextDeadline(path.throttle.nextDeadline(repairs.nextDeadline(backlog.nextExpiry(latest))));
         return awaitsReport() ? Deadlines.earlier(next, path.reportDue()) : next;
     }
 
@@ -260,8 +259,12 @@ public final class Outbound {
 
     /** No report is owed while nothing is in flight and it is we who wait, for the pacer or for credit. */
     private boolean awaitsReport() {
-        if (!path.answers || backlog.isEmpty()) {
+        if (!path.answers) {
             return false;
+        }
+        if (backlog.isEmpty()) {
+            // Messages may end sooner than it takes to find that their peer is lost.
+            return path.isInDoubt();
         }
         if (path.throttle.bytesInFlight() > 0 || gate.awaitsAnswer()) {
             return true;

@@ -24,7 +24,7 @@ final class OutboundMessage implements Outbox.Follower {
     /** Released once its last packet is built. */
     ByteBuf payload;
 
-    /** When it was written, and then when its latest packet was built. Its time limits count from there. */
+    /** When it was written, and then when more of it was last built or reported. Its time limits count from there. */
     long since;
 
     int packetsBuilt;

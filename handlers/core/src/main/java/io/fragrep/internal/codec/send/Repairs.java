@@ -221,6 +221,7 @@ final class Repairs {
 
         if (packet.acknowledged.size() > packet.mostAcknowledged) {
             packet.mostAcknowledged = packet.acknowledged.size();
+            packet.message.since = now;
             if (isOldest(packet)) {
                 packet.lane.progressAt = now;
             }
