@@ -39,14 +39,16 @@ public final class PacketReassembler {
     /** The sizes that a {@link PacketReassembler} keeps to. */
     public record Limits(long maxBytes, long timeoutNanos) {}
 
+    private record Finished(long at, Fingerprints fingerprints) {}
+
     /** How many finished packets are remembered. */
     public static final int MAX_FINISHED = 16_384;
 
     private final Map<PacketKey, PartialPacket> partial = new HashMap<>();
     private final Map<Ipv6Address, Account> senders = new HashMap<>();
 
-    /** When each packet ended. Without this, a late repair would start its packet anew, and bring it a second time. */
-    private final Map<PacketKey, Long> finished = new RecentMap<>(MAX_FINISHED);
+    /** Without this, a late repair would start its packet anew, and bring it a second time. */
+    private final Map<PacketKey, Finished> finished = new RecentMap<>(MAX_FINISHED);
 
     private final ByteBufAllocator allocator;
     private final Reassembler memory;
@@ -80,7 +82,9 @@ public final class PacketReassembler {
             // RFC 6946: it has nothing to do with other fragments that have its key.
             return join(fragment, chain, fragment.slice(dataAt, size), FragmentHeader.isRepairable(header));
         }
-        PartialPacket packet = find(new PacketKey(AddressPair.of(chain), FragmentHeader.identification(header)), now);
+        PacketKey key = new PacketKey(AddressPair.of(chain), FragmentHeader.identification(header));
+        int print = Fingerprints.of(fragment, header, dataAt, size);
+        PartialPacket packet = find(key, print, now);
         if (packet == null) {
             tally.increment(FragrepCounter.FRAGMENTS_DUPLICATE);
             return null;
@@ -96,6 +100,7 @@ public final class PacketReassembler {
             case CONFLICT -> abandon(packet, FragrepCounter.REASSEMBLIES_CONFLICTING, now);
             case STORED -> {
                 packet.note(fragment, header, dataAt, size);
+                packet.fingerprints.add(print);
                 boolean held = offset != 0 || memory.reserve(packet, dataAt - fragment.readerIndex(), now);
                 if (held && isReportable(packet)) {
                     reporter.progressed(packet.watch, now);
@@ -103,6 +108,7 @@ public final class PacketReassembler {
             }
             case COMPLETE -> {
                 packet.note(fragment, header, dataAt, size);
+                packet.fingerprints.add(print);
                 return complete(packet, now);
             }
         }
@@ -142,14 +148,14 @@ public final class PacketReassembler {
         forget(packet);
     }
 
-    /** Returns the packet's reassembly, new if need be, or null if the packet has already ended. */
-    private @Nullable PartialPacket find(PacketKey key, long now) {
+    /** Returns the packet's reassembly, new if need be, or null if the fragment belongs to one that has ended. */
+    private @Nullable PartialPacket find(PacketKey key, int print, long now) {
         PartialPacket packet = partial.get(key);
         if (packet != null) {
             return packet;
         }
-        Long endedAt = finished.get(key);
-        if (endedAt != null && now - endedAt < limits.timeoutNanos()) {
+        Finished ended = finished.get(key);
+        if (ended != null && now - ended.at < limits.timeoutNanos() && ended.fingerprints.contains(print)) {
             return null;
         }
         Account sender = senders.computeIfAbsent(key.addresses().source(), source -> new Account());
@@ -178,7 +184,7 @@ public final class PacketReassembler {
         ByteBuf data = memory.take(packet);
         try {
             forget(packet);
-            finished.put(packet.key, now);
+            finished.put(packet.key, new Finished(now, packet.fingerprints));
             Whole whole = join(first, HeaderChain.of(first), data, packet.repairable);
             if (whole == null) {
                 return null;
@@ -213,7 +219,8 @@ public final class PacketReassembler {
         tally.increment(reason);
         memory.discard(packet);
         forget(packet);
-        finished.put(packet.key, now);
+        packet.fingerprints.matchAll();
+        finished.put(packet.key, new Finished(now, packet.fingerprints));
     }
 
     private void forget(PartialPacket packet) {

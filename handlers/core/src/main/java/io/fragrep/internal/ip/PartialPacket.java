@@ -18,6 +18,7 @@ final class PartialPacket extends Reassembly {
 
     final PacketKey key;
     final Reassembler.Account sender;
+    final Fingerprints fingerprints = new Fingerprints();
     final GapReporter.Watch watch = new GapReporter.Watch(this);
 
     /** Whether any fragment had the A flag. */
