@@ -7,6 +7,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelFutureListener;
 import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.socket.DatagramChannel;
 import io.netty.channel.socket.DatagramPacket;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
@@ -31,6 +32,7 @@ final class DatagramWriter {
     private static final int MAX_WAITING_CONTROL = 4096;
 
     private final ChannelHandlerContext ctx;
+    private final SocketTuning tuning;
     private final Tally tally;
     private final BiConsumer<InetSocketAddress, Throwable> onError;
     private final Runnable onFollowersTold;
@@ -38,14 +40,18 @@ final class DatagramWriter {
     private boolean loggedError;
     private int waitingControl;
 
+    /** The peer of a connected socket, as of the last drain. */
+    private @Nullable InetSocketAddress connectedTo;
+
     DatagramWriter(
             ChannelHandlerContext ctx,
-            boolean segmenting,
+            SocketTuning tuning,
             Tally tally,
             BiConsumer<InetSocketAddress, Throwable> onError,
             Runnable onFollowersTold) {
         this.ctx = ctx;
-        this.segmenting = segmenting;
+        this.tuning = tuning;
+        segmenting = tuning.canSegment();
         this.tally = tally;
         this.onError = onError;
         this.onFollowersTold = onFollowersTold;
@@ -57,6 +63,8 @@ final class DatagramWriter {
         if (run == null) {
             return;
         }
+        connectedTo =
+                ctx.channel() instanceof DatagramChannel socket && socket.isConnected() ? socket.remoteAddress() : null;
         for (; run != null; run = outbox.poll()) {
             run.begin();
             try {
@@ -84,8 +92,7 @@ final class DatagramWriter {
                 // Kept until the write is done, to be sent again plainly if need be.
                 run.buffer.retain();
                 run.begin();
-                ctx.write(EpollOffload.segmented(datagrams, run.segment, run.recipient))
-                        .addListener(new Batch(run, run.at + offset, length));
+                ctx.write(batch(datagrams, run)).addListener(new Batch(run, run.at + offset, length));
             } else {
                 writePlain(run, run.at + offset, length);
             }
@@ -98,6 +105,10 @@ final class DatagramWriter {
             tally.increment(FragrepCounter.SEND_ERRORS);
             return;
         }
+        if (run.probe && tuning.wouldFragment(run.recipient, run.length())) {
+            // It would arrive in pieces, and so vouch for a size that the path does not carry.
+            return;
+        }
         waitingControl++;
         ChannelFutureListener listener = write -> {
             waitingControl--;
@@ -106,7 +117,7 @@ final class DatagramWriter {
                 check(write, run.recipient);
             }
         };
-        ctx.write(new DatagramPacket(run.buffer.retain(), run.recipient)).addListener(listener);
+        ctx.write(datagram(run.buffer.retain(), run)).addListener(listener);
     }
 
     /** Returns the future of the first datagram. */
@@ -124,7 +135,19 @@ final class DatagramWriter {
 
     private ChannelFuture writeOne(Outbox.Run run, int at, int left) {
         run.begin();
-        return ctx.write(new DatagramPacket(run.buffer.retainedSlice(at, Math.min(run.segment, left)), run.recipient));
+        return ctx.write(datagram(run.buffer.retainedSlice(at, Math.min(run.segment, left)), run));
+    }
+
+    /** BSD and macOS refuse a write that names a recipient on a connected socket, with EISCONN. */
+    private Object datagram(ByteBuf content, Outbox.Run run) {
+        return run.recipient.equals(connectedTo) ? content : new DatagramPacket(content, run.recipient);
+    }
+
+    private DatagramPacket batch(ByteBuf datagrams, Outbox.Run run) {
+        return run.recipient.equals(connectedTo) && !tuning.batchesNeedARecipient()
+                ? Segmentation.batch(datagrams, run.segment, null, (InetSocketAddress)
+                        ctx.channel().localAddress())
+                : Segmentation.batch(datagrams, run.segment, run.recipient, null);
     }
 
     private void end(Outbox.Run run, @Nullable Throwable failure) {
@@ -167,10 +190,10 @@ final class DatagramWriter {
             try {
                 if (write.isSuccess()) {
                     tally.increment(FragrepCounter.SEGMENTED_WRITES);
-                } else if (EpollOffload.isRefusalToSegment(write.cause())) {
+                } else if (Segmentation.isRefused(write.cause())) {
                     // EINVAL has other causes, such as port 0. Blame segmentation only if the same bytes go out plain.
                     writeAgainPlain().addListener(plain -> stopSegmenting(plain.isSuccess(), write.cause()));
-                } else if (EpollOffload.isTooLargeToSegment(write.cause())) {
+                } else if (Segmentation.isTooLarge(write.cause())) {
                     // Where the socket may fragment, a plain datagram still gets through. Other routes keep GSO.
                     writeAgainPlain();
                 } else {

@@ -73,11 +73,11 @@ public final class Endpoint {
         handoff = ctx.executor() == ctx.channel().eventLoop() ? null : new Handoff();
         socket = new SocketFacts(ctx.channel(), handoff == null ? Credit.NO_LIMIT : Handoff.LIMIT / 2, timer);
         engine = new Engine(context, socket::isGroup);
-        EpollOffload epoll = tuning.epoll();
+        
         writer = new DatagramWriter(
-                ctx, epoll != null && epoll.canSegment(), tally, engine::onSocketError, this::tellLateResults);
+                ctx, tuning, tally, engine::onSocketError, this::tellLateResults);
         PlainClients plainClients = settings.plainClients() ? new PlainClients(settings.maxPeers()) : null;
-        intake = new WriteIntake(ctx, engine, plainClients, epoll != null);
+        intake = new WriteIntake(ctx, engine, plainClients, tuning.takesBatches());
         reader = new Reader(ctx, engine, plainClients, timer);
         linger = new Linger(ctx, engine, this::writeOut, this::release);
         fireEvent = ctx::fireUserEventTriggered;

@@ -9,6 +9,7 @@ import io.netty.channel.FixedRecvByteBufAllocator;
 import io.netty.channel.socket.DatagramChannel;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
+import java.net.InetSocketAddress;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -21,47 +22,84 @@ final class SocketTuning {
     private static final int READ_BUFFER = 65_536;
 
     /** Netty counts each datagram of a GRO batch, so this is a dozen batches. */
-    private static final int DATAGRAMS_FOR_EACH_WAKE_UP = 512;
+    private static final int NATIVE_READS_FOR_EACH_WAKE_UP = 512;
+
+    /** NIO holds a whole read buffer for each datagram until the last has been read, so this is 1 MiB. */
+    private static final int OTHER_READS_FOR_EACH_WAKE_UP = 16;
 
     private static final int SOCKET_BUFFER = 4 << 20;
     private static final int JUMBO_FRAME = 9000;
     private static final int ETHERNET = 1500;
 
-    private final @Nullable EpollOffload epoll;
-    private final int maxMtu;
+    private final boolean socket;
+    private final @Nullable NativeTransport transport;
+    private final boolean segmenting;
+    private final DontFragment dontFragment;
+    private final InterfaceMtu interfaceMtu = new InterfaceMtu();
+    private final int chosenMaxMtu;
 
     SocketTuning(Channel channel, CodecSettings settings) {
-        boolean socket = channel instanceof DatagramChannel && channel.isOpen();
-        boolean largeReads = socket && enlargeReads(channel);
-        if (socket) {
-            enlarge(channel, ChannelOption.SO_RCVBUF);
-            enlarge(channel, ChannelOption.SO_SNDBUF);
-        }
-        // By name, since the epoll classes need not be on the class path.
-        boolean isEpoll = channel.getClass().getName().equals("io.netty.channel.epoll.EpollDatagramChannel");
-        epoll = socket && isEpoll && NettyJars.hasNumberedOptions()
-                ? new EpollOffload(channel, settings.offload(), largeReads)
-                : null;
+        this(channel, settings.offload(), settings.maxMtu());
         // Plain clients rely on the kernel to fragment what is sent to them.
-        boolean probesAreTrue = !socket || (epoll != null && !settings.plainClients() && epoll.forbidFragmentation());
-        maxMtu = settings.maxMtu() != 0 ? settings.maxMtu() : probesAreTrue ? JUMBO_FRAME : ETHERNET;
+        if (socket && !settings.plainClients()) {
+            dontFragment.set();
+        }
     }
 
-    @Nullable
-    EpollOffload epoll() {
-        return epoll;
+    private SocketTuning(Channel channel, boolean offload, int maxMtu) {
+        chosenMaxMtu = maxMtu;
+        socket = channel instanceof DatagramChannel && channel.isOpen();
+        transport = socket ? NativeTransport.of(channel) : null;
+        segmenting = offload && transport != null && transport.canSegment(channel);
+        dontFragment = new DontFragment(channel);
+        if (!socket) {
+            return;
+        }
+        boolean largeReads =
+                enlargeReads(channel, transport != null ? NATIVE_READS_FOR_EACH_WAKE_UP : OTHER_READS_FOR_EACH_WAKE_UP);
+        enlarge(channel, ChannelOption.SO_RCVBUF);
+        enlarge(channel, ChannelOption.SO_SNDBUF);
+        if (transport != null) {
+            // With recvmmsg, older Netty glues GRO batches together, and any Netty cuts datagrams at this size.
+            transport.set(channel, "MAX_DATAGRAM_PAYLOAD_SIZE", 0);
+            transport.set(channel, "UDP_GRO", offload && largeReads);
+        }
     }
 
-    /** Where the kernel may fragment a probe, an answer proves nothing, so the search stops at Ethernet's size. */
+    /** Tells whether the application could write a batch of its own to the channel. */
+    boolean takesBatches() {
+        return transport != null && NativeTransport.HAS_BATCHES;
+    }
+
+    /** Tells whether our own writes are to be segmented. */
+    boolean canSegment() {
+        return segmenting;
+    }
+
+    /** Netty's io_uring gives the kernel an empty address for a missing one, which an IPv4 socket refuses. */
+    boolean batchesNeedARecipient() {
+        return transport == NativeTransport.IO_URING;
+    }
+
+    /**
+     * Where the kernel may fragment a probe, an answer proves little, so the search stops at Ethernet's size. That
+     * includes NIO, whose option need not cover the IPv4 traffic of a dual-stack socket.
+     */
     int maxMtu() {
-        return maxMtu;
+        if (chosenMaxMtu != 0) {
+            return chosenMaxMtu;
+        }
+        return !socket || (transport != null && dontFragment.isSet()) ? JUMBO_FRAME : ETHERNET;
+    }
+
+    /** Tells whether the kernel would cut a probe up instead of refusing it, as far as that can be known. */
+    boolean wouldFragment(InetSocketAddress recipient, int payload) {
+        return socket && !dontFragment.isSet() && !interfaceMtu.fits(recipient, payload);
     }
 
     /** Undoes what would harm plain UDP on this channel. */
     void restore() {
-        if (epoll != null) {
-            epoll.allowFragmentation();
-        }
+        dontFragment.clear();
     }
 
     /**
@@ -69,10 +107,10 @@ final class SocketTuning {
      * stays off, and peers find that size as they would any other MTU.
      */
     @SuppressWarnings("deprecation") // The handle is the only place where Netty shows the size in force.
-    private static boolean enlargeReads(Channel channel) {
+    private static boolean enlargeReads(Channel channel, int readsForEachWakeUp) {
         channel.config()
                 .setRecvByteBufAllocator(
-                        new FixedRecvByteBufAllocator(READ_BUFFER).maxMessagesPerRead(DATAGRAMS_FOR_EACH_WAKE_UP));
+                        new FixedRecvByteBufAllocator(READ_BUFFER).maxMessagesPerRead(readsForEachWakeUp));
         return channel.unsafe().recvBufAllocHandle().guess() >= READ_BUFFER;
     }
 

@@ -29,7 +29,7 @@ final class WriteIntake {
     private final ChannelHandlerContext ctx;
     private final Engine engine;
     private final @Nullable PlainClients plainClients;
-    private final boolean epoll;
+    private final boolean batches;
 
     private boolean passedThrough;
 
@@ -37,11 +37,11 @@ final class WriteIntake {
     private @Nullable InetSocketAddress written;
     private @Nullable InetSocketAddress unmapped;
 
-    WriteIntake(ChannelHandlerContext ctx, Engine engine, @Nullable PlainClients plainClients, boolean epoll) {
+    WriteIntake(ChannelHandlerContext ctx, Engine engine, @Nullable PlainClients plainClients, boolean batches) {
         this.ctx = ctx;
         this.engine = engine;
         this.plainClients = plainClients;
-        this.epoll = epoll;
+        this.batches = batches;
     }
 
     void write(Object message, ChannelPromise promise, boolean open, long now) {
@@ -66,8 +66,8 @@ final class WriteIntake {
             passThrough(message, promise);
         } else if (!promise.setUncancellable()) {
             payload.release();
-        } else if (epoll && EpollOffload.segmentSize(message) > 0 && payload.isReadable()) {
-            queueEach(peer, payload, EpollOffload.segmentSize(message), promise, now);
+        } else if (batches && Segmentation.segmentSize(message) > 0 && payload.isReadable()) {
+            queueEach(peer, payload, Segmentation.segmentSize(message), promise, now);
         } else {
             int label = message instanceof ParcelDatagram p
                     ? p.parcelId() << 1 | (p.hasMore() ? 1 : 0)
