@@ -249,9 +249,9 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         }
 
         /**
-         * Sets how long a message may wait for its turn before it is given up unsent. A wait that a busy receiver asks
-         * for does not count. Unless this is set, the limit is 5 seconds, and a message that was written while the
-         * channel was writable waits for as long as its peer answers.
+         * Sets how long a message may wait for its turn before it is given up unsent. Unless this is set, the
+         * limit is 5 seconds, a wait that a busy receiver asks for does not count, and a message that was written while
+         * the channel was writable waits for as long as its peer answers.
          */
         public Builder maxQueueDelay(Duration time) {
             maxQueueDelayNanos = SettingRange.nanos("maxQueueDelay", time);

@@ -152,8 +152,13 @@ class ClosingTest {
         EmbeddedChannel receiver = new EmbeddedChannel(new FragrepCodec());
         Wiretap.feed(receiver, CLIENT, Wiretap.datagramsOf(sender, 1, 100));
         Wiretap.feed(sender, SERVER, Wiretap.drain(receiver));
-        assertThat(Wiretap.delivered(receiver, 100)).containsExactly(1);
-        ChannelFuture unflushed = sender.write(new DatagramPacket(Messages.make(2, 100), SERVER));
+        // The report on this one may be waiting for its time.
+        Wiretap.feed(receiver, CLIENT, Wiretap.datagramsOf(sender, 2, 100));
+        assertThat(Wiretap.delivered(receiver, 100)).containsExactly(1, 2);
+        receiver.freezeTime();
+        Wiretap.drain(receiver);
+        Wiretap.drain(sender);
+        ChannelFuture unflushed = sender.write(new DatagramPacket(Messages.make(3, 100), SERVER));
 
         for (EmbeddedChannel channel : List.of(sender, receiver)) {
             assertThat(channel.finish()).isFalse();

@@ -3,6 +3,7 @@ package io.fragrep;
 import static io.fragrep.Conversation.millis;
 import static io.fragrep.Conversation.path;
 import static io.fragrep.Wiretap.CLIENT;
+import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_RECEIVED;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_REFUSED;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_RESENT;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -10,6 +11,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.channel.embedded.EmbeddedChannel;
+import java.net.InetSocketAddress;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.Collections;
@@ -18,6 +20,7 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** A receiver that is short of memory or time makes its senders wait, and drops nothing. */
 class CreditTest {
@@ -39,8 +42,8 @@ class CreditTest {
     void manySendersOfLargeMessagesTakeTurnsAndWasteLittle(int senders, int each, int size, int memory, double loss) {
         try (Crowd crowd = new Crowd(1)) {
             Crowd.Node server = crowd.add(withMemory(memory, size)).impair(path(20).loss(loss));
-            // The wait for a turn is many times these limits.
-            var impatient = FragrepCodec.builder().deadline(millis(1000)).maxQueueDelay(millis(1000));
+            // The wait for a turn is many times this limit.
+            var impatient = FragrepCodec.builder().deadline(millis(2000));
             for (int i = 0; i < senders; i++) {
                 crowd.add(impatient).impair(path(20).loss(loss)).pump(server.address(), each, size);
             }
@@ -194,6 +197,65 @@ class CreditTest {
 
             crowd.assertAllDelivered();
             assertThat(crowd.nodes).allMatch(node -> node.count(FRAGMENTS_RESENT) + node.count(FRAGMENTS_REFUSED) == 0);
+        }
+    }
+
+    @Test
+    void aSenderThatWaitsForCreditOutlivesAnOutage() {
+        try (Crowd crowd = new Crowd(1)) {
+            Crowd.Node server = crowd.add();
+            server.readEvery(Duration.ofSeconds(5));
+            crowd.add().pump(server.address(), 10, 60_000);
+            crowd.runFor(1000);
+            server.impair(path(10).loss(1));
+            crowd.runFor(3000);
+            server.impair(path(10));
+            server.channel.config().setAutoRead(true);
+
+            crowd.assertAllDelivered();
+            assertThat(server.arrivals).hasSize(10);
+        }
+    }
+
+    @ParameterizedTest
+    @ValueSource(ints = {100, 60_000})
+    void newcomersToAFullReceiverWaitTooAndSendLittle(int size) {
+        try (Crowd crowd = new Crowd(1)) {
+            Crowd.Node server = crowd.add(withMemory(256 * 1024, 60_000));
+            server.readEvery(Duration.ofSeconds(30));
+            for (int i = 0; i < 20; i++) {
+                crowd.add().pump(server.address(), 3, 60_000);
+            }
+            crowd.runFor(1000);
+            crowd.add().pump(server.address(), 3, size);
+            crowd.runFor(28_000);
+            server.channel.config().setAutoRead(true);
+
+            crowd.assertAllDelivered();
+            assertThat(server.count(FRAGMENTS_RECEIVED)).isLessThan(3 * 63 * 51);
+        }
+    }
+
+    @Test
+    void aFlowCanAskForOnlyAFewMessagesThatItDoesNotSend() {
+        try (Crowd crowd = new Crowd(1)) {
+            Crowd.Node server = crowd.add(withMemory(4 * MIB, 200_000));
+            // That host's codec answers the probe of its address.
+            InetSocketAddress proven = crowd.add().address();
+            for (int id = 1000; id > 0; id -= 2) {
+                byte[] request = ByteBuffer.allocate(12)
+                        .putInt(id)
+                        .putInt(100_000)
+                        .putInt(0)
+                        .array();
+                Wiretap.feed(server.channel, proven, List.of(new Forger(1, 1).icmp(201, 4, request)));
+                crowd.runFor(1);
+            }
+            Crowd.Node honest = crowd.add();
+            honest.pump(server.address(), 5, 200_000);
+
+            assertThat(crowd.network.runUntil(() -> server.arrivals.size() == 5, millis(200)))
+                    .isTrue();
         }
     }
 

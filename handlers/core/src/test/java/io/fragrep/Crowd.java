@@ -109,12 +109,12 @@ final class Crowd implements AutoCloseable {
 
     void assertAllDelivered() {
         settle();
+        assertThat(nodes)
+                .flatMap(node -> node.events(MessageGivenUpEvent.class))
+                .isEmpty();
         assertThat(messages.stream()
                         .filter(message -> !message.isDelivered() || !message.write.isSuccess())
                         .limit(3))
-                .isEmpty();
-        assertThat(nodes)
-                .flatMap(node -> node.events(MessageGivenUpEvent.class))
                 .isEmpty();
     }
 

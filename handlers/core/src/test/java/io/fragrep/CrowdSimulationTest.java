@@ -94,7 +94,7 @@ class CrowdSimulationTest {
             // The limits as documented, with half again for spare buffers and for what is held in order.
             memoryLimits.put(node, send * 3 / 2 + receive * (inOrder ? 3 : 2) / 2);
             if (random.nextInt(3) == 0) {
-                node.readEvery(millis(Math.pow(15_000, random.nextDouble())));
+                node.readEvery(millis(Math.pow(9000, random.nextDouble())));
             }
             running.add(node);
             return node;

@@ -2,6 +2,7 @@ package io.fragrep;
 
 import static io.fragrep.Wiretap.SERVER;
 import static io.fragrep.metrics.FragrepCounter.MESSAGES_GIVEN_UP;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.fragrep.message.MessageGivenUpEvent;
@@ -65,6 +66,18 @@ class UnrepairedWriteTest {
     }
 
     @Test
+    void aRepairedWriteWaitsForTheSocketTooButOutlivesItsRefusal() {
+        channel.pipeline().replace(codec, null, new FragrepCodec());
+        ChannelFuture write = send(5000);
+        assertThat(write.isDone()).isFalse();
+
+        inSocket.forEach(waiting -> waiting.setFailure(new NoRouteToHostException()));
+
+        assertThat(write.isSuccess()).isTrue();
+        assertThat(events).isEmpty();
+    }
+
+    @Test
     void oneRefusedDatagramFailsItsMessageAndNoOther() {
         ChannelFuture refused = send(200_000);
         ChannelFuture taken = send(100);
@@ -79,12 +92,33 @@ class UnrepairedWriteTest {
     }
 
     @Test
+    void aCloseWaitsForTheSocket() {
+        ChannelFuture write = send(5000);
+        channel.pipeline().close();
+        pass(10);
+        assertThat(channel.isOpen()).isTrue();
+
+        inSocket.forEach(ChannelPromise::setSuccess);
+        pass(1);
+
+        assertThat(write.isSuccess()).isTrue();
+        assertThat(channel.isOpen()).isFalse();
+    }
+
+    @Test
     void whatStillWaitsForTheSocketAtTheCloseIsGivenUp() {
         ChannelFuture write = send(5000);
 
         inSocket.forEach(waiting -> waiting.setFailure(new ClosedChannelException()));
 
         assertGivenUp(write, UndeliveredReason.CLOSED);
+    }
+
+    private void pass(int millis) {
+        for (int i = 0; i < millis; i++) {
+            channel.advanceTimeBy(1, MILLISECONDS);
+            channel.runPendingTasks();
+        }
     }
 
     private ChannelFuture send(int size) {

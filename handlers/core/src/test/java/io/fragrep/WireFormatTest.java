@@ -3,6 +3,7 @@ package io.fragrep;
 import static io.fragrep.Wiretap.CLIENT;
 import static io.fragrep.Wiretap.SERVER;
 import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.fragrep.message.ParcelDatagram;
@@ -18,7 +19,7 @@ import java.util.random.RandomGenerator;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 
-/** Version 1 of the wire format, as recorded bytes. A later release must still read all of these: never change them. */
+/** The wire format, as recorded bytes. A later release must still read all of these: never change them. */
 class WireFormatTest {
     private static final String FORWARD = "fe80000000000000 1111111111111111 fe80000000000000 2222222222222222 ";
     private static final String BACK = "fe80000000000000 2222222222222222 fe80000000000000 1111111111111111 ";
@@ -44,6 +45,17 @@ class WireFormatTest {
             "60000000 0016 2c 40 " + FORWARD + "fd 03 0018 12345678 726573206120667261676d656e74";
     private static final String PARITY =
             "60000000 0020 3a 40 " + FORWARD + "c9 02 b555 12345678 73657306026db83b73533b1d1e157269747920726573746f";
+
+    // Version 2.
+    private static final String PROBE_2 = "60000000 0008 3a 40 " + FORWARD + "c9 00 6abe 0030 02 00";
+    private static final String ANSWER_2 = "60000000 0008 3a 40 " + BACK + "c9 01 6abd 0030 02 00";
+    private static final String REQUEST = "60000000 0010 3a 40 " + FORWARD + "c9 04 14e8 12345678 000186a0 12345678";
+    private static final String WAIT = "60000000 0030 3a 40 " + BACK
+            + "c9 03 9b6b 12345678 00000000 00000000 7fffffff 7fffffff 00000000 12345678" + EMPTY;
+    private static final String HELLO_WITH_CREDIT = "60000000 0044 3a 40 " + BACK
+            + "c9 03 b2aa 12345678 7fffffff 00000000 7fffffff 7fffffff 00000000 12345678" + FULL + "12345679" + EMPTY;
+    private static final String GOODBYE = "60000000 0008 3a 40 " + BACK + "c9 05 6ce9 00000000";
+    private static final String GOODBYE_ANSWER = "60000000 0008 3a 40 " + FORWARD + "c9 06 6ce8 00000000";
 
     private final FragrepCodec codec = new FragrepCodec(FragrepCodec.builder().settings(), recordedRandomness());
     private final EmbeddedChannel sender = Wiretap.channel(codec);
@@ -131,6 +143,36 @@ class WireFormatTest {
                         .content()
                         .toString(US_ASCII))
                 .isEqualTo("parity restores a fragment");
+    }
+
+    @Test
+    void aReceiverThatHasLearnedOfVersionTwoGivesCreditAndSaysGoodbye() {
+        Wiretap.datagramsOf(sender, 0, 5);
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(HELLO), bytes(PROBE_2)));
+        assertThat(Wiretap.drain(receiver)).containsExactly(bytes(ANSWER_2), bytes(HELLO_WITH_CREDIT));
+
+        receiver.pipeline().close();
+        for (int tick = 0; tick < 2; tick++) {
+            receiver.advanceTimeBy(1, NANOSECONDS);
+            receiver.runPendingTasks();
+        }
+        assertThat(Wiretap.drain(receiver)).containsExactly(bytes(HELLO_WITH_CREDIT), bytes(GOODBYE));
+
+        Wiretap.feed(sender, SERVER, List.of(bytes(HELLO_WITH_CREDIT), bytes(GOODBYE)));
+        assertSent(sender, GOODBYE_ANSWER);
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(GOODBYE_ANSWER)));
+        assertThat(receiver.isOpen()).isFalse();
+    }
+
+    @Test
+    void aSenderThatIsOfferedNothingAsksForItsParcel() {
+        Wiretap.datagramsOf(sender, 0, 100_000);
+
+        Wiretap.feed(sender, SERVER, List.of(bytes(WAIT)));
+
+        assertThat(Wiretap.drain(sender))
+                .filteredOn(datagram -> datagram[41] != 0)
+                .containsExactly(bytes(REQUEST));
     }
 
     private static void assertSent(EmbeddedChannel channel, String expected) {

@@ -2,6 +2,7 @@ package io.fragrep;
 
 import static io.fragrep.Conversation.millis;
 import static io.fragrep.Conversation.path;
+import static io.fragrep.Wiretap.SERVER;
 import static io.fragrep.metrics.FragrepCounter.MESSAGES_GIVEN_UP;
 import static io.fragrep.metrics.FragrepCounter.MESSAGES_REFUSED;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -9,8 +10,14 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.fragrep.message.MessageGivenUpEvent;
 import io.fragrep.message.PeerEvent;
 import io.fragrep.message.UndeliveredReason;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.function.Consumer;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
@@ -113,6 +120,62 @@ class WritabilityTest {
             assertThat(crowd.network.runUntil(client.channel::isWritable, millis(1000)))
                     .isTrue();
         }
+    }
+
+    @Test
+    void aSubscriberThatStopsReadingHoldsTheOthersUpOnlyForTheDeadline() {
+        try (Crowd crowd = new Crowd(1)) {
+            Crowd.Node publisher = crowd.add(withMemory(1 << 20, 60_000));
+            Crowd.Node stopped = crowd.add();
+            Crowd.Node healthy = crowd.add();
+            stopped.readEvery(Duration.ofHours(1));
+            for (int i = 0; i < 100; i++) {
+                publisher.pump(healthy.address(), 1, 60_000);
+                publisher.pump(stopped.address(), 1, 60_000);
+            }
+
+            assertThat(crowd.network.runUntil(() -> healthy.arrivals.size() == 100, Duration.ofSeconds(15)))
+                    .isTrue();
+        }
+    }
+
+    @Test
+    void aPeerThatHasLongBeenBackedUpDoesNotKeepANewcomersReplyBack() {
+        try (Crowd crowd = new Crowd(1)) {
+            Crowd.Node server = crowd.add();
+            Crowd.Node stopped = crowd.add();
+            stopped.readEvery(Duration.ofHours(1));
+            IntStream.range(0, 100).forEach(i -> server.send(stopped, 60_000));
+            crowd.runFor(2000);
+            assertThat(server.channel.isWritable()).isFalse();
+            Crowd.Node newcomer = crowd.add();
+
+            newcomer.send(server, 100);
+
+            assertThat(crowd.network.runUntil(server.channel::isWritable, millis(100)))
+                    .isTrue();
+        }
+    }
+
+    @Test
+    void writingAgainAfterEachRefusalDoesNotRecurse() {
+        EmbeddedChannel channel =
+                Wiretap.channel(FragrepCodec.builder().maxMessageSize(10).build());
+        List<Object> events = new ArrayList<>();
+        Runnable write =
+                () -> channel.writeAndFlush(new DatagramPacket(Messages.any(11), SERVER), channel.voidPromise());
+        channel.pipeline().addLast(new ChannelInboundHandlerAdapter() {
+            @Override
+            public void userEventTriggered(ChannelHandlerContext ctx, Object event) {
+                events.add(event);
+                write.run();
+            }
+        });
+
+        write.run();
+
+        assertThat(events).hasSize(1);
+        assertThat(channel.finish()).isFalse();
     }
 
     @Test

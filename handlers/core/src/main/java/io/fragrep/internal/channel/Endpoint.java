@@ -73,9 +73,8 @@ public final class Endpoint {
         handoff = ctx.executor() == ctx.channel().eventLoop() ? null : new Handoff();
         socket = new SocketFacts(ctx.channel(), handoff == null ? Credit.NO_LIMIT : Handoff.LIMIT / 2, timer);
         engine = new Engine(context, socket::isGroup);
-        
-        writer = new DatagramWriter(
-                ctx, tuning, tally, engine::onSocketError, this::tellLateResults);
+
+        writer = new DatagramWriter(ctx, tuning, tally, engine::onSocketError, this::tellLateResults);
         PlainClients plainClients = settings.plainClients() ? new PlainClients(settings.maxPeers()) : null;
         intake = new WriteIntake(ctx, engine, plainClients, tuning.takesBatches());
         reader = new Reader(ctx, engine, plainClients, timer);
@@ -210,6 +209,9 @@ public final class Endpoint {
     private void tellLateResults() {
         if (!running || linger.isClosed()) {
             context.events.tell(fireEvent);
+        }
+        if (!running && !linger.isOpen() && !linger.isClosed()) {
+            timer.wakeBy(timer.now());
         }
     }
 

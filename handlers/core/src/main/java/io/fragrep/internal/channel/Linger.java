@@ -41,7 +41,11 @@ final class Linger {
     private final Runnable release;
     private final List<ChannelPromise> promises = new ArrayList<>(1);
     private State state = State.OPEN;
-    private @Nullable Future<?> limit;
+
+    /** A task that does nothing. If the event loop cancels it, our timer has gone too, and there is no waiting. */
+    private @Nullable Future<?> sentinel;
+
+    private long endAt;
     private long goodbyeAt;
     private long interval = FIRST_INTERVAL;
 
@@ -77,14 +81,18 @@ final class Linger {
         }
         state = State.FIRST_TICK;
         long linger = engine.context.settings.lingerNanos();
-        if (!ctx.channel().isActive() || !engine.startClosing(now)) {
+        if (!ctx.channel().isActive() || !engine.startClosing()) {
             finish();
         } else if (linger == 0) {
             leave(now);
         } else {
-            limit = ctx.executor().schedule(() -> leave(now + linger), linger, NANOSECONDS);
-            limit.addListener(ended -> finish());
-            writeOut.run();
+            endAt = now + linger;
+            sentinel = ctx.executor().schedule(() -> {}, 2 * linger, NANOSECONDS);
+            sentinel.addListener(ended -> {
+                if (ended.isCancelled() && ctx.executor().inEventLoop()) {
+                    finish();
+                }
+            });
         }
     }
 
@@ -99,7 +107,9 @@ final class Linger {
 
     /** Takes the steps that have become possible. */
     void advance(long now) {
-        if (state == State.CONFIRMING && engine.isConfirmed()) {
+        if (state == State.CONFIRMING && now - endAt >= 0) {
+            leave(now);
+        } else if (state == State.CONFIRMING && engine.isConfirmed()) {
             state = State.PARTING;
             goodbyeAt = now;
         }
@@ -109,7 +119,10 @@ final class Linger {
             goodbyeAt = now + interval;
             interval *= 2;
         }
-        if (state == State.PARTING && (interval > 2 * LAST_INTERVAL || engine.isGoodbyeAnswered(now))) {
+        if (state == State.PARTING
+                && (interval > 2 * LAST_INTERVAL || now - endAt >= 0 || engine.isGoodbyeAnswered(now))) {
+            engine.reportPending(now);
+            writeOut.run();
             finish();
         }
     }
@@ -117,7 +130,8 @@ final class Linger {
     long nextDeadline(long latest, long now) {
         return switch (state) {
             case FIRST_TICK, SECOND_TICK -> now;
-            case PARTING -> Deadlines.earlier(latest, goodbyeAt);
+            case CONFIRMING -> Deadlines.earlier(latest, endAt);
+            case PARTING -> Deadlines.earlier(latest, Deadlines.earlier(endAt, goodbyeAt));
             default -> latest;
         };
     }
@@ -128,8 +142,8 @@ final class Linger {
             return;
         }
         state = State.CLOSED;
-        if (limit != null) {
-            limit.cancel(false);
+        if (sentinel != null) {
+            sentinel.cancel(false);
         }
         try {
             release.run();

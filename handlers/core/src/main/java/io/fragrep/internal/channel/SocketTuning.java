@@ -1,7 +1,6 @@
 package io.fragrep.internal.channel;
 
 import io.fragrep.internal.codec.common.CodecSettings;
-import io.fragrep.internal.pipeline.NettyJars;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelException;
 import io.netty.channel.ChannelOption;

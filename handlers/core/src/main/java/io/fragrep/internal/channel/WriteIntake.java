@@ -1,5 +1,7 @@
 package io.fragrep.internal.channel;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
 import io.fragrep.internal.codec.Engine;
 import io.fragrep.internal.codec.send.Write;
 import io.fragrep.internal.wire.MessageHeader;
@@ -32,6 +34,7 @@ final class WriteIntake {
     private final boolean batches;
 
     private boolean passedThrough;
+    private boolean announcing;
 
     // The last recipient, as it was written and as the engine knows it.
     private @Nullable InetSocketAddress written;
@@ -148,6 +151,20 @@ final class WriteIntake {
                 ? own
                 : new UndeliveredMessageException(
                         reason, "refused " + size + " bytes for " + recipient + ": " + cause, cause);
-        engine.context.events.fire(new MessageGivenUpEvent(recipient, size, refusal));
+        announce(new MessageGivenUpEvent(recipient, size, refusal));
+    }
+
+    /** A handler may answer the event with another write, which is refused in its turn. */
+    private void announce(MessageGivenUpEvent event) {
+        if (!announcing) {
+            announcing = true;
+            try {
+                ctx.fireUserEventTriggered(event);
+            } finally {
+                announcing = false;
+            }
+        } else if (event.cause().reason() != UndeliveredReason.CLOSED) {
+            ctx.executor().schedule(() -> announce(event), 1, MILLISECONDS);
+        }
     }
 }

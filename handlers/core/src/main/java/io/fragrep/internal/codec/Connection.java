@@ -96,6 +96,9 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     boolean takeTurn(long now) {
         if (inbound != null && inbound.service(now)) {
             proveInbound(inbound, now);
+            if (outbound == null || outbound.isWritable()) {
+                engine.sending.memory.onCaller(now);
+            }
         }
         if (outbound == null) {
             return false;
@@ -103,7 +106,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
         try {
             return send(outbound, outbound.path, now);
         } finally {
-            outbound.account();
+            outbound.account(now);
         }
     }
 
@@ -147,7 +150,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     private Inbound seen(InetSocketAddress from, long now) {
         Inbound flow = inbound();
         if (flow.onSeen(from, now) && flow.isVerified()) {
-            engine.table.onSeenAt(from);
+            engine.table.onSeenAt(from, this);
             // The probe also makes the peer report from its new address, which lets our sending half follow it.
             proof().want(from, now);
         }
@@ -314,7 +317,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     }
 
     boolean isGone() {
-        return outbound != null && (outbound.path.state() == Path.State.LOST || isClosed());
+        return outbound != null && outbound.path.isGone();
     }
 
     boolean isClosed() {

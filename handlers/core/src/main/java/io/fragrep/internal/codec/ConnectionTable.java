@@ -150,7 +150,7 @@ final class ConnectionTable {
             return null;
         }
         strangers.remove(flow.key);
-        onSeenAt(address);
+        onSeenAt(address, stranger);
         Connection connection = byAddress.computeIfAbsent(PeerKey.of(address), key -> new Connection(engine, address));
         connection.adopt(stranger);
         receiving.put(flow.key, connection);
@@ -165,9 +165,10 @@ final class ConnectionTable {
     }
 
     /** Somebody sends from an address. If writes to it have followed a peer elsewhere, new ones must not. */
-    void onSeenAt(InetSocketAddress address) {
+    void onSeenAt(InetSocketAddress address, Connection sender) {
         Connection connection = at(address);
         if (connection != null
+                && connection != sender
                 && connection.outbound != null
                 && !PeerKey.isSame(connection.outbound.path.address(), address)) {
             byAddress.remove(PeerKey.of(address));

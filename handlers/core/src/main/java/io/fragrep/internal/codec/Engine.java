@@ -160,12 +160,19 @@ public final class Engine {
         return connection == null ? null : connection.status();
     }
 
-    /** Sends the reports that are pending, and tells whether there is any peer to wait for or to tell. */
-    public boolean startClosing(long now) {
-        boolean hasPeers = false;
+    public void reportPending(long now) {
         for (Connection connection : table.all()) {
             if (connection.inbound != null) {
                 connection.inbound.reportPending(now);
+            }
+        }
+    }
+
+    /** Tells whether there is any peer to wait for or to tell. */
+    public boolean startClosing() {
+        boolean hasPeers = sending.inSocket > 0;
+        for (Connection connection : table.all()) {
+            if (connection.inbound != null) {
                 hasPeers |= connection.inbound.wantsReports();
             }
             if (connection.outbound != null && !connection.isGone()) {
@@ -182,7 +189,7 @@ public final class Engine {
                 && (!awaited.element().isSending() || awaited.element().isClosed())) {
             awaited.remove();
         }
-        return awaited.isEmpty();
+        return awaited.isEmpty() && sending.inSocket == 0;
     }
 
     /** Says goodbye to all peers, and after the first time to those that may still lack their last report. */

@@ -42,11 +42,6 @@ public final class NettyJars {
         }
     }
 
-    /** Tells whether a native channel can be given any socket option by its number, as it can from Netty 4.1.76. */
-    public static boolean hasNumberedOptions() {
-        return find("io.netty.channel.unix.IntegerUnixChannelOption") != null;
-    }
-
     private static @Nullable Class<?> find(String className) {
         try {
             return Class.forName(className, false, NettyJars.class.getClassLoader());

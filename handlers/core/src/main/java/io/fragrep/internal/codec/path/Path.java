@@ -82,6 +82,10 @@ public final class Path {
         return state;
     }
 
+    public boolean isGone() {
+        return state == State.LOST || state == State.CLOSED;
+    }
+
     public boolean isUnknown() {
         return unknown;
     }
@@ -223,7 +227,7 @@ public final class Path {
 
     /** Tells whether the peer has fallen silent, and is not yet taken for lost. */
     public boolean isInDoubt() {
-        return retries.unanswered() > 0 && (state == State.NEW || state == State.ANSWERING);
+        return retries.unanswered() > 0 && !isGone();
     }
 
     /** A report is late. Tells whether the owner may make a retry. */
@@ -303,7 +307,7 @@ public final class Path {
     }
 
     private void heard(long now) {
-        if (state == State.LOST || state == State.CLOSED) {
+        if (isGone()) {
             restart(now);
         }
         markKnown();

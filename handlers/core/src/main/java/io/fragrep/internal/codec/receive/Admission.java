@@ -12,7 +12,9 @@ import io.fragrep.internal.wire.MessageHeader;
 import io.fragrep.metrics.FragrepCounter;
 import java.util.Comparator;
 import java.util.List;
-import java.util.PriorityQueue;
+import java.util.NavigableSet;
+import java.util.Objects;
+import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -49,9 +51,11 @@ public final class Admission {
     private final long deadline;
 
     /** In the order in which they would finish if they shared the memory evenly, so short ones overtake long ones. */
-    private final PriorityQueue<InboundParcel> waiting = new PriorityQueue<>(Comparator.comparingLong(p -> p.turn));
+    private final NavigableSet<InboundParcel> waiting =
+            new TreeSet<>(Comparator.<InboundParcel>comparingLong(p -> p.turn).thenComparingLong(p -> p.serial));
 
     private long clock;
+    private long serial;
     private long reserved;
 
     Admission(Context codec, Deliveries deliveries) {
@@ -84,7 +88,7 @@ public final class Admission {
         boolean admitted = parcel != null && parcel.state == InboundParcel.State.ADMITTED;
         // A sender that knows no credit is stopped by this alone: what it sends next draws no acknowledgement.
         boolean mustWait = parcel != null && flow.waiting != null && 2 * shared.bytes() > shared.limit();
-        if (!admitted && (mustWait || isFull() || flow.packets.size() >= Inbound.MAX_PACKETS)) {
+        if (!admitted && (mustWait || refuses(flow) || flow.packets.size() >= Inbound.MAX_PACKETS)) {
             return null;
         }
         InboundPacket packet = new InboundPacket(flow, id, stride, admitted ? sheltered : shared);
@@ -98,9 +102,15 @@ public final class Admission {
         return deliveries.unreadBytes() > 0 && reserved + deliveries.unreadBytes() + PACKET_COST > limit;
     }
 
+    /** Tells whether a new message must be dropped. If so, its sender needs credit to learn why. */
+    boolean refuses(Inbound flow) {
+        flow.squeezed |= isFull();
+        return isFull();
+    }
+
     void onStored(InboundPacket packet, int bytes, long now) {
         Inbound flow = packet.flow;
-        packet.progressAt = now;
+
         if (packet.memory == sheltered && (flow.progressBytes += bytes) >= PROGRESS_BYTES) {
             flow.progressBytes = 0;
             flow.progressAt = now;
@@ -114,8 +124,8 @@ public final class Admission {
     }
 
     private void admitWhatFits(long now) {
-        while (!waiting.isEmpty() && fits(waiting.element())) {
-            InboundParcel parcel = waiting.remove();
+        while (!waiting.isEmpty() && fits(waiting.first())) {
+            InboundParcel parcel = Objects.requireNonNull(waiting.pollFirst());
             clock += cost(parcel) / (waiting.size() + 1);
             parcel.flow.waiting = null;
             admit(parcel, now);
@@ -129,10 +139,24 @@ public final class Admission {
             return;
         }
         InboundParcel first = flow.parcels.get(index);
-        // Its first packets were lost, and a later parcel got in before it.
-        for (InboundParcel later : flow.parcels.subList(index + 1, flow.parcels.size())) {
-            revoke(later, now);
+        // If its first packets were lost, later parcels got in before it. It takes their place as far as it needs to.
+        int end = index + 1;
+        while (end < flow.parcels.size() && flow.parcels.get(end).state == InboundParcel.State.ADMITTED) {
+            end++;
         }
+        boolean overtaken = end > index + 1;
+        if (flow.waiting != null) {
+            release(flow.waiting);
+        }
+        while (end > index + 1 && !fits(first)) {
+            revoke(flow.parcels.get(--end), now);
+        }
+        if (overtaken && fits(first)) {
+            admit(first, now);
+            enqueue(flow, now);
+            return;
+        }
+        first.serial = serial++;
         first.state = InboundParcel.State.WAITING;
         first.turn = clock + cost(first);
         flow.waiting = first;
@@ -160,7 +184,7 @@ public final class Admission {
         if (reserved + deliveries.unreadBytes() == 0 && waiting.isEmpty()) {
             return Credit.NO_LIMIT;
         }
-        long room = waiting.isEmpty() ? free() : Math.min(free(), waiting.element().turn - clock - 1);
+        long room = waiting.isEmpty() ? free() : Math.min(free(), waiting.first().turn - clock - 1);
         return (int) Math.min(Credit.NO_LIMIT, Math.max(1, room / PACKET_COST) * MessageHeader.MAX_DATA);
     }
 
@@ -169,6 +193,7 @@ public final class Admission {
         long silence = now - flow.lastSeenAt;
         boolean stalled = now - flow.progressAt >= STALL_TIME
                 && waiting.stream()
+                        .limit(2)
                         .anyMatch(other -> other.flow != flow && now - other.flow.lastSeenAt < REVIEW_INTERVAL);
         for (InboundParcel parcel : List.copyOf(flow.parcels)) {
             if (silence >= Math.max(STALL_TIME, deadline)) {
@@ -201,7 +226,7 @@ public final class Admission {
 
     private void admit(InboundParcel parcel, long now) {
         Inbound flow = parcel.flow;
-        if (flow.admittedParcels() == 0) {
+        if (flow.parcels.get(0) == parcel) {
             flow.progressAt = now;
         }
         parcel.state = InboundParcel.State.ADMITTED;

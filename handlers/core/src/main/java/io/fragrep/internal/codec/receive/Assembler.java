@@ -180,12 +180,10 @@ final class Assembler {
     }
 
     private void addWhole(Inbound flow, int id, Arrival fragment, long now) {
-        if (admission.isFull()) {
-            tally.increment(FragrepCounter.FRAGMENTS_REFUSED);
-            return;
-        }
         MessageHeader header = verify(flow, id, fragment.buffer, fragment.at + DATA, fragment.length - DATA, now);
-        if (header != null && contradictsParcel(flow, id)) {
+        if (header != null && admission.refuses(flow)) {
+            tally.increment(FragrepCounter.FRAGMENTS_REFUSED);
+        } else if (header != null && contradictsParcel(flow, id)) {
             tally.increment(FragrepCounter.REASSEMBLIES_CONFLICTING);
         } else if (header != null) {
             // A copy, or the application would pin the whole receive buffer.

@@ -47,6 +47,7 @@ public final class Inbound {
     /** Beyond those of admitted parcels. The largest message has a little over half as many. */
     static final int MAX_PACKETS = 32_768;
 
+    private static final int MAX_REQUESTS = 4;
     private static final long ADVICE_INTERVAL = MILLISECONDS.toNanos(100);
 
     /** A flow that has sent so much could overrun the socket, and so needs credit. */
@@ -150,7 +151,11 @@ public final class Inbound {
 
     /** False for a flow to a group or without repair, which gets no reply of any kind. */
     public boolean wantsReports() {
-        return verified && reportedBytes > 0;
+        return verified && isRepaired();
+    }
+
+    boolean isRepaired() {
+        return reportedBytes > 0;
     }
 
     /** Tells whether the flow has come to where credit matters. */
@@ -197,7 +202,7 @@ public final class Inbound {
         }
         context.assembler.raiseFloor(this, floor);
         wantsTooMuch = messageLength > context.codec.settings.maxMessageSize();
-        if (messageLength > 0 && !wantsTooMuch && parcels.size() < MAX_PACKETS) {
+        if (messageLength > 0 && !wantsTooMuch && hasRoomForRequest()) {
             context.assembler.parcel(this, firstId, messageLength, now);
         }
         context.admission.request(this, now);
@@ -337,6 +342,11 @@ public final class Inbound {
             adviceCode = code;
             advisedSize = Math.max(Ipv6Header.MIN_MTU, messageSize / 2);
         }
+    }
+
+    /** A sender asks for one message at a time, so only a few can be known of which nothing has come. */
+    private boolean hasRoomForRequest() {
+        return parcels.size() < packets.size() + MAX_REQUESTS;
     }
 
     private void report(long now) {

@@ -17,9 +17,6 @@ final class InboundPacket extends Reassembly implements IdList.Entry {
     /** Whose memory it is in. */
     Reassembler memory;
 
-    /** When its latest new fragment came. */
-    long progressAt;
-
     /** Set once it is whole and verified. */
     @Nullable
     InboundParcel parcel;
@@ -57,10 +54,13 @@ final class InboundPacket extends Reassembly implements IdList.Entry {
         discard(evicted ? FragrepCounter.REASSEMBLIES_EVICTED : FragrepCounter.REASSEMBLIES_TIMED_OUT);
     }
 
-    /** On a slow link a packet takes long, and a parcel longer. They live while they grow. */
+    /** On a slow link a message takes long. It lives while its sender may still repair it, or else while it grows. */
     @Override
     protected boolean outlivesTimeout(long now) {
-        return now - (parcel != null ? parcel.progressAt : progressAt) < flow.context.codec.settings.deadlineNanos();
+        long deadline = flow.context.codec.settings.deadlineNanos();
+        return flow.isRepaired()
+                ? now - flow.lastSeenAt < deadline
+                : parcel != null && now - parcel.progressAt < deadline;
     }
 
     void discard(FragrepCounter why) {

@@ -27,6 +27,8 @@ final class InboundParcel implements IdList.Entry {
     /** Its place in the queue for admission. */
     long turn;
 
+    long serial;
+
     InboundParcel(Inbound flow, int firstId, int messageLength) {
         this.flow = flow;
         this.firstId = firstId;

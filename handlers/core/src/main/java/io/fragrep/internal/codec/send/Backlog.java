@@ -175,6 +175,9 @@ public final class Backlog {
         if (!path.answers || (last && message.promise != null && !codec.settings.acknowledgedWrites())) {
             message.follow(codec.outbox, last);
         }
+        if (last && !path.answers) {
+            context.inSocket++;
+        }
         if (last) {
             codec.tally.increment(FragrepCounter.MESSAGES_SENT);
             codec.tally.add(FragrepCounter.BYTES_SENT, message.size);
@@ -187,6 +190,7 @@ public final class Backlog {
 
     /** The socket has taken or refused a message's datagrams. Where there is repair, a refusal is only a loss. */
     void onWritten(OutboundMessage message, @Nullable Throwable failure, boolean closed) {
+        context.inSocket -= path.answers ? 0 : 1;
         if (closed && path.answers) {
             codec.events.fail(message.promise, undelivered(message, UndeliveredReason.CLOSED, failure));
         } else if (closed || (failure != null && !path.answers)) {
@@ -281,9 +285,12 @@ public final class Backlog {
 
     /** Unless the application has set a limit, what it was invited to write waits for as long as the peer answers. */
     private long queueDeadline(OutboundMessage message) {
-        boolean patient = message.invited && !codec.settings.maxQueueDelayIsSet();
-        long limit = patient && path.state() == Path.State.ANSWERING ? ENDLESS : codec.settings.maxQueueDelayNanos();
-        return Deadlines.later(message.since, patient ? heardAt : excusedAt) + limit;
+        long limit = codec.settings.maxQueueDelayNanos();
+        if (codec.settings.maxQueueDelayIsSet()) {
+            return message.since + limit;
+        }
+        long start = Deadlines.later(message.since, message.invited ? heardAt : excusedAt);
+        return start + (message.invited && path.state() == Path.State.ANSWERING ? ENDLESS : limit);
     }
 
     private void expireQueued(Lane lane, long now) {
@@ -312,7 +319,7 @@ public final class Backlog {
             case QUEUE_TIMEOUT ->
                 "still unsent after the maxQueueDelay of " + codec.settings.maxQueueDelayNanos() / 1_000_000 + " ms";
             case SEND_FAILED -> "the socket refused a part of it";
-            case QUEUE_FULL, TOO_MANY_PEERS -> "the peer does not answer, and another needed its place";
+            case QUEUE_FULL, TOO_MANY_PEERS -> "the peer takes nothing, and another needed its place";
             default -> "the channel closed or the codec was removed";
         };
         String text = "gave up " + message.size + " bytes for " + recipient + ": " + why;

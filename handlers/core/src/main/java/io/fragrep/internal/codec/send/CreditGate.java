@@ -1,6 +1,7 @@
 package io.fragrep.internal.codec.send;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.path.Path;
@@ -18,6 +19,8 @@ final class CreditGate {
 
     private static final long MAX_REQUEST_INTERVAL = MILLISECONDS.toNanos(250);
 
+    private static final long MIN_STALL = SECONDS.toNanos(10);
+
     private final Context codec;
     private final Path path;
     private Credit credit = Credit.UNLIMITED;
@@ -32,6 +35,7 @@ final class CreditGate {
 
     private @Nullable OutboundMessage requested;
     private boolean awaitsAnswer;
+    private long heldSince;
     private long requestAt;
     private long interval;
 
@@ -48,6 +52,15 @@ final class CreditGate {
 
     boolean isHolding() {
         return held;
+    }
+
+    void onConfirmed(long now) {
+        heldSince = now;
+    }
+
+    /** Tells whether the receiver has taken nothing for a long time. */
+    boolean isStalled(long now) {
+        return held && now - heldSince >= Math.max(MIN_STALL, codec.settings.deadlineNanos());
     }
 
     boolean awaitsAnswer() {
@@ -94,6 +107,7 @@ final class CreditGate {
 
     /** Asks at once for a parcel's admission. The receiver reports new credit unasked, but that report may be lost. */
     void endTurn(Backlog backlog, long now) {
+        heldSince = held ? heldSince : now;
         if (holding && (!held || waiting != requested)) {
             interval = path.roundTrip.timeout();
             requestAt = waiting != null ? now : now + interval;

@@ -156,8 +156,9 @@ public final class Outbound {
     }
 
     /** Follows every turn, even one that has failed. */
-    public void account() {
+    public void account(long now) {
         context.builder.endBatch();
+        share.stalled = gate.isStalled(now);
         context.memory.update(share);
     }
 
@@ -167,7 +168,11 @@ public final class Outbound {
         boolean restricted = !gate.admitsAll();
         backlog.onHeard(gate.isHolding(), now);
         gate.onCredit(report.credit());
+        long held = backlog.heldBytes();
         repairs.onReport(report, now);
+        if (backlog.heldBytes() < held) {
+            gate.onConfirmed(now);
+        }
         if (restricted || !gate.admitsAll()) {
             repairs.applyCredit();
         }
@@ -266,7 +271,7 @@ public final class Outbound {
             // Messages may end sooner than it takes to find that their peer is lost.
             return path.isInDoubt();
         }
-        if (path.throttle.bytesInFlight() > 0 || gate.awaitsAnswer()) {
+        if (path.throttle.bytesInFlight() > 0 || gate.awaitsAnswer() || path.isGone()) {
             return true;
         }
         boolean unconfirmed = backlog.hasPackets() || path.throttle.isBacklogged();

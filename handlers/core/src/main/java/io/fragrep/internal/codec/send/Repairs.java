@@ -222,14 +222,10 @@ final class Repairs {
         if (packet.acknowledged.size() > packet.mostAcknowledged) {
             packet.mostAcknowledged = packet.acknowledged.size();
             packet.message.since = now;
-            if (isOldest(packet)) {
+            if (packet.lane.oldest != null && packet.lane.oldest.message == packet.message) {
                 packet.lane.progressAt = now;
             }
         }
-    }
-
-    private static boolean isOldest(OutboundPacket packet) {
-        return packet.lane.oldest != null && packet.lane.oldest.message == packet.message;
     }
 
     /** If a report ended just short of the end of a burst, the rest is overdue very soon. */
@@ -250,8 +246,7 @@ final class Repairs {
             path.onDropped(gate.admits(packet.message) ? packet.bytesOf(gone) : 0);
             packet.acknowledged.removeAll(gone);
             packet.lost.addAll(gone);
-            // What was dropped while it waited its turn must be able to make progress again.
-            packet.mostAcknowledged = isOldest(packet) ? packet.mostAcknowledged : 0;
+
             queue(packet);
         }
     }

@@ -8,6 +8,9 @@ public final class SendContext {
     public final SendMemory memory;
     public final TrainPool pool;
 
+    /** The messages without repair that are on their way into the socket. */
+    public int inSocket;
+
     final Context codec;
     final PacketBuilder builder;
 

@@ -19,14 +19,16 @@ import org.jspecify.annotations.Nullable;
  * and before that if all the peers being written to are backed up. A message that is written while it is writable is
  * <i>invited</i>.
  *
- * <p><b>The living come first.</b> A silent peer holds memory only until another needs it. A new one has the benefit of
- * the doubt for a moment, but only for its invited messages.
+ * <p><b>The living come first.</b> A silent or stalled peer holds memory only until another needs it. A new one has the
+ * benefit of the doubt for a moment, but only for its invited messages.
  */
 public final class SendMemory {
     private enum Rank {
         /** It answers, or has written to us. */
         LIVE,
         NEW,
+        /** It answers, but its application has long stopped reading. */
+        STALLED,
         SILENT
     }
 
@@ -35,6 +37,7 @@ public final class SendMemory {
         final Backlog backlog;
         long lastWriteAt;
         boolean backedUp;
+        boolean stalled;
 
         private final long serial;
 
@@ -54,6 +57,10 @@ public final class SendMemory {
             this.serial = serial;
             lastWriteAt = now;
         }
+
+        private boolean isWeak() {
+            return rank == Rank.STALLED || rank == Rank.SILENT;
+        }
     }
 
     /** A peer counts as being written to for this long. */
@@ -72,9 +79,8 @@ public final class SendMemory {
     private final Set<Share> recent = new LinkedHashSet<>();
 
     /** The peers with memory that another may take. The one that has been silent for longest is likeliest dead. */
-    private final NavigableSet<Share> yielding =
-            new TreeSet<>(Comparator.<Share, Boolean>comparing(share -> share.rank != Rank.SILENT)
-                    .thenComparingLong(share -> share.serial));
+    private final NavigableSet<Share> yielding = new TreeSet<>(
+            Comparator.<Share, Boolean>comparing(share -> !share.isWeak()).thenComparingLong(share -> share.serial));
 
     private final long limit;
     private final long writableLimit;
@@ -122,13 +128,20 @@ public final class SendMemory {
      */
     public long nextDeadline(long latestTime) {
         Share last = latest;
-        return last != null && isStalledBy(last)
+        return last != null && isStoppedBySilent(last)
                 ? Deadlines.earlier(latestTime, last.lastWriteAt + RECENT)
                 : latestTime;
     }
 
     public void onTime(long now) {
-        if (latest != null && isStalledBy(latest)) {
+        if (latest != null && isStoppedBySilent(latest)) {
+            forgetOld(now);
+        }
+    }
+
+    /** A peer that is not backed up has written to us. Peers that were written to long ago must not keep its reply back. */
+    public void onCaller(long now) {
+        if (!isWritable()) {
             forgetOld(now);
         }
     }
@@ -175,7 +188,7 @@ public final class SendMemory {
         Backlog backlog = share.backlog;
         Path path = backlog.path;
         share.rank = switch (path.state()) {
-            case ANSWERING -> Rank.LIVE;
+            case ANSWERING -> share.stalled ? Rank.STALLED : Rank.LIVE;
             case NEW -> !path.isUnknown() ? Rank.LIVE : path.unanswered() < DOUBTFUL_TIMEOUTS ? Rank.NEW : Rank.SILENT;
             case LOST, CLOSED -> Rank.SILENT;
         };
@@ -183,11 +196,12 @@ public final class SendMemory {
         share.firmBytes = switch (share.rank) {
             case LIVE -> share.bytes;
             case NEW -> backlog.invitedBytes();
-            case SILENT -> 0;
+            case STALLED, SILENT -> 0;
         };
         long queued = backlog.queuedBytes() + (long) ENTRY_BYTES * backlog.queuedMessages();
         long batch = Math.min(MAX_BATCH, path.throttle.bytesPerSecond() / 4000);
         share.backedUp = share.bytes > limit / 2
+                || share.rank == Rank.STALLED
                 || (share.backedUp
                         ? queued >= Math.max(1, Math.max(lowMark, batch / 2))
                         : queued > Math.max(highMark, batch));
@@ -206,7 +220,7 @@ public final class SendMemory {
         firmBytes += sign * share.firmBytes;
         if (share.counted) {
             backedUp += share.backedUp ? sign : 0;
-            open += !share.backedUp && share.rank != Rank.SILENT ? sign : 0;
+            open += !share.backedUp && !share.isWeak() ? sign : 0;
         }
         if (share.bytes > share.firmBytes && sign > 0) {
             yielding.add(share);
@@ -215,8 +229,8 @@ public final class SendMemory {
         }
     }
 
-    private boolean isStalledBy(Share share) {
-        return share.recent && share.rank != Rank.LIVE && !isWritable();
+    private boolean isStoppedBySilent(Share share) {
+        return share.recent && (share.rank == Rank.NEW || share.rank == Rank.SILENT) && !isWritable();
     }
 
     /** A peer stops being one that is written to after a while, or after very much has been written to others. */
@@ -236,9 +250,7 @@ public final class SendMemory {
         while (bytes + cost > limit) {
             Share victim = yielding.isEmpty() || firmBytes + cost > limit ? null : yielding.first();
             if (victim == null
-                    || (!firm
-                            && (share.rank == Rank.SILENT
-                                    || (victim.rank == Rank.NEW && victim.serial >= share.serial)))) {
+                    || (!firm && (share.isWeak() || (victim.rank == Rank.NEW && victim.serial >= share.serial)))) {
                 return false;
             }
             victim.backlog.evict(victim.rank == Rank.NEW);
