@@ -104,7 +104,12 @@ final class Dispatcher {
         int word = (int) probe.secondHeader;
         if (answersProbes) {
             int answer = ControlMessage.probeWord(probe.length, ControlMessage.commonVersion(word));
-            context.sendControl(from, probe.destination, probe.source, ControlMessage.ANSWER, answer);
+            context.sendControl(
+                    from,
+                    /* source= */ probe.destination,
+                    /* destination= */ probe.source,
+                    ControlMessage.ANSWER,
+                    answer);
         }
         Connection connection = table.withFlow(probe.source, probe.destination);
         if (connection != null) {
