@@ -14,8 +14,8 @@ import java.net.InetSocketAddress;
 /** The ways to flood. Plain Netty and bare GSO only cut messages up, so they are limits and not rivals. */
 enum Carrier {
     FRAGREP("fragrep"),
-    PLAIN("Plain Netty, a datagram a piece"),
     GSO("Bare GSO and GRO"),
+    PLAIN("Plain Netty, a datagram a piece"),
     KERNEL("Kernel fragmentation"),
     TCP("TCP");
 

@@ -34,17 +34,17 @@ final class FinishLine {
 
     synchronized Score score(long start) {
         Histogram latencies = new Histogram(3);
-        int inTime = 0;
+        int whileMeasuring = 0;
         for (int number = arrived.nextSetBit(0); number >= 0; number = arrived.nextSetBit(number + 1)) {
             long at = arrivedAt[number] - start;
             if (number >= schedule.firstMeasured()) {
                 latencies.recordValue(at - schedule.due(number));
             }
             if (at >= schedule.due(schedule.firstMeasured()) && at < schedule.due(schedule.messages())) {
-                inTime++;
+                whileMeasuring++;
             }
         }
         int due = schedule.messages() - schedule.firstMeasured();
-        return new Score(latencies, due, inTime / (double) schedule.seconds(), arrived.cardinality(), faults);
+        return new Score(latencies, due, whileMeasuring / (double) schedule.seconds(), arrived.cardinality(), faults);
     }
 }

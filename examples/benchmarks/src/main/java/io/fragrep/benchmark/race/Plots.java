@@ -111,13 +111,12 @@ final class Plots {
             svg.cross(left, TOP, colour);
             return;
         }
-        double reach = Math.min(NINES, nines(score.deliveredPercent()));
+        double reach = Math.min(NINES, nines(score.inTimePercent()));
         StringBuilder points = new StringBuilder();
         double lastY = TOP;
         for (int step = 0; step <= STEPS; step++) {
             double nines = reach * step / STEPS;
-            lastY = y.applyAsDouble(
-                    score.millisAt(Math.min(score.deliveredPercent(), 100 - 100 * Math.pow(10, -nines))));
+            lastY = y.applyAsDouble(score.millisAt(Math.min(score.inTimePercent(), 100 - 100 * Math.pow(10, -nines))));
             points.append(format("%.1f,%.1f ", left + width * nines / NINES, lastY));
         }
         svg.curve(points, colour, outcome.racer() == Racer.FRAGREP ? 3.5 : 2);

@@ -16,6 +16,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Sends paced messages by each transport in turn, over the same lossy link. */
 public final class Race {
+    static final List<String> COLUMNS =
+            List.of("Transport", "Arrived in time", "p50, ms", "p99, ms", "p99.9, ms", "Mbit/s", "Wire", "Faults");
+
     private static final long NOTICE = TimeUnit.MILLISECONDS.toNanos(50);
     private static final Comparator<Outcome> BEST_FIRST = Comparator.<Outcome>comparingDouble(
                     outcome -> outcome.score().millisAt(99))
@@ -40,21 +43,10 @@ public final class Race {
         Table.section("Race");
         System.out.println("\n" + options.describe(size) + ", measured for " + options.seconds + " s after "
                 + options.warmUpSeconds + " s" + (runs > 1 ? ", the median by p99 of " + runs + " runs" : "")
-                + ". Latency counts from when a message was due. A dash is a percentile that had not arrived "
-                + options.schedule().graceMillis() + " ms after the last was due. Wire is the sender's IP bytes for"
-                + " each byte delivered. Faults are corrupt or repeated messages.");
+                + ". " + legend(options.schedule()));
         List<Outcome> outcomes = new ArrayList<>();
         for (double loss : options.losses.stream().distinct().toList()) {
-            Table.start(
-                    RaceOptions.plain(loss) + "% loss in each direction:",
-                    "Transport",
-                    "Delivered, %",
-                    "p50, ms",
-                    "p99, ms",
-                    "p99.9, ms",
-                    "Mbit/s",
-                    "Wire",
-                    "Faults");
+            Table.start(RaceOptions.plain(loss) + "% loss in each direction:", COLUMNS.toArray(String[]::new));
             for (Racer racer : racers) {
                 List<Outcome> tries = new ArrayList<>();
                 for (int run = 0; run < runs; run++) {
@@ -62,9 +54,9 @@ public final class Race {
                 }
                 tries.sort(BEST_FIRST);
                 Outcome median = tries.get(runs / 2);
-                print(
-                        median,
-                        tries.stream().mapToInt(each -> each.score().faults()).sum());
+                int faults =
+                        tries.stream().mapToInt(each -> each.score().faults()).sum();
+                Table.row(cells(median, faults));
                 outcomes.add(median);
             }
         }
@@ -96,16 +88,27 @@ public final class Race {
         }
     }
 
-    private static void print(Outcome outcome, int faults) {
+    static String legend(Schedule schedule) {
+        return "Arrived in time counts the measured messages that had come when the run ended, "
+                + schedule.graceMillis()
+                + " ms after the last was due. The rest were lost or still waiting, and a percentile among them is a"
+                + " dash. Mbit/s counts every message that came during the measured time, the warm-up's included, so a"
+                + " transport that has fallen far behind carries data and has none in time. Latency counts from when a"
+                + " message was due. Wire is the sender's IP bytes for each byte that arrived. Faults are corrupt or"
+                + " repeated messages.";
+    }
+
+    static String[] cells(Outcome outcome, int faults) {
         Score score = outcome.score();
-        Table.row(
-                outcome.racer().title,
-                Table.format("%.2f", score.deliveredPercent()),
-                figure(score.millisAt(50)),
-                figure(score.millisAt(99)),
-                figure(score.millisAt(99.9)),
-                figure(outcome.megabits()),
-                figure(outcome.wireRatio()),
-                String.valueOf(faults));
+        return new String[] {
+            outcome.racer().title,
+            Table.format("%,d of %,d", score.latencies().getTotalCount(), score.due()),
+            figure(score.millisAt(50)),
+            figure(score.millisAt(99)),
+            figure(score.millisAt(99.9)),
+            figure(outcome.megabits()),
+            figure(outcome.wireRatio()),
+            String.valueOf(faults)
+        };
     }
 }

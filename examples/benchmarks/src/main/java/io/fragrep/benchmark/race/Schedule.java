@@ -17,7 +17,7 @@ record Schedule(int rate, int warmUpSeconds, int seconds, long graceMillis) {
         return SECONDS.toNanos(number) / rate;
     }
 
-    /** What has not arrived by then counts as undelivered. */
+    /** When the run ends. What has not arrived by then is not in time. */
     long end() {
         return due(messages()) + MILLISECONDS.toNanos(graceMillis);
     }

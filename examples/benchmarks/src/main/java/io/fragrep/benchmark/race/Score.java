@@ -34,7 +34,8 @@ record Score(Histogram latencies, int due, double perSecond, int arrivals, int f
                 + arrivals + " " + faults;
     }
 
-    double deliveredPercent() {
+    /** The share of the measured messages that arrived before the run ended. The rest may be lost, or only late. */
+    double inTimePercent() {
         return 100.0 * latencies.getTotalCount() / due;
     }
 
@@ -42,8 +43,8 @@ record Score(Histogram latencies, int due, double perSecond, int arrivals, int f
      * A percentile of all the messages that were due. One that never came is infinitely late, so loss flatters nobody.
      */
     double millisAt(double percentile) {
-        return percentile > deliveredPercent() || latencies.getTotalCount() == 0
+        return percentile > inTimePercent() || latencies.getTotalCount() == 0
                 ? Double.POSITIVE_INFINITY
-                : latencies.getValueAtPercentile(100 * percentile / deliveredPercent()) / 1e6;
+                : latencies.getValueAtPercentile(100 * percentile / inTimePercent()) / 1e6;
     }
 }

@@ -51,9 +51,27 @@ class ScoringTest {
 
         Score score = finish.score(START);
 
-        assertThat(score.deliveredPercent()).isEqualTo(60);
+        assertThat(score.inTimePercent()).isEqualTo(60);
         assertThat(score.millisAt(50)).isCloseTo(7, withinPercentage(0.2));
         assertThat(score.millisAt(61)).isInfinite();
+    }
+
+    @Test
+    void aRacerThatIsStillSendingTheWarmUpCarriesDataAndHasNoneInTime() {
+        IntStream.range(0, 50).forEach(number -> arrive(payloads.make(number), 1500));
+
+        assertThat(cell("Arrived in time")).isEqualTo("0 of 100");
+        assertThat(cell("Mbit/s")).isEqualTo("0.04");
+        assertThat(cell("p50, ms")).isEqualTo("-");
+        assertThat(Race.legend(schedule))
+                .contains("1000 ms after the last was due", "carries data and has none in time");
+    }
+
+    @Test
+    void aMessageThatComesBeforeTheRunEndsIsInTime() {
+        IntStream.range(100, 160).forEach(number -> arrive(payloads.make(number), 2999));
+
+        assertThat(cell("Arrived in time")).isEqualTo("60 of 100");
     }
 
     @Test
@@ -107,6 +125,11 @@ class ScoringTest {
         options.losses = List.of(1.0, 80.0);
 
         assertThatIllegalArgumentException().isThrownBy(options::check).withMessage("--loss: 80 (expected: 0 to 50)");
+    }
+
+    private String cell(String column) {
+        Outcome outcome = new Outcome(Racer.TCP_CUBIC, 1, SIZE, finish.score(START), 1);
+        return Race.cells(outcome, 0)[Race.COLUMNS.indexOf(column)];
     }
 
     private void arriveAfter7Ms(int from, int to) {
