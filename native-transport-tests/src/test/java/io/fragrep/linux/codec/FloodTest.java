@@ -3,6 +3,7 @@ package io.fragrep.linux.codec;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.Icmpv6;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.Program;
@@ -107,7 +108,8 @@ class FloodTest {
     /** The answer to a probe shows that the server has read all that came before it. */
     private static void awaitReading(DatagramSocket prober) throws IOException {
         byte[] probe = new byte[ControlMessage.MIN_PACKET];
-        ControlMessage.writeProbe(Unpooled.wrappedBuffer(probe).clear(), 1, 1, probe.length);
+        int word = ControlMessage.probeWord(probe.length, ControlMessage.CREDIT_VERSION);
+        Icmpv6.seal(ControlMessage.start(Unpooled.wrappedBuffer(probe).clear(), 1, 1, ControlMessage.PROBE, word));
         prober.send(new DatagramPacket(probe, probe.length, FloodedServer.ADDRESS));
         prober.receive(new DatagramPacket(probe, probe.length));
     }
