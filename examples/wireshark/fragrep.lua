@@ -8,10 +8,13 @@
 local IPV6_HEADER, FRAGMENT_HEADER, MESSAGE_HEADER, ICMP_HEADER, PAIR = 40, 8, 12, 4, 20
 local FRAGMENT, ICMPV6, EXPERIMENT = 44, 58, 253
 local PACKET_TOO_BIG, REPORT, CONTROL = 2, 200, 201
-local VERSION, PARITY = 1, 2
+local VERSION = 1
+local PARITY, CREDIT_REPORT, REQUEST = 2, 3, 4
+local CREDIT, REQUEST_LENGTH, NO_LIMIT = 24, 16, 0x7FFFFFFF
 
 local SOFT_CODES = { [1] = "packet lost", [2] = "packet forwarded" }
-local CONTROL_CODES = { [0] = "Probe", [1] = "Answer" }
+local PROBE_CODES = { [0] = "Probe", [1] = "Answer" }
+local GOODBYE_CODES = { [5] = "Goodbye", [6] = "Answer to a goodbye" }
 
 local fragrep = Proto("fragrep", "Fragment Retransmission")
 fragrep.prefs.icmpv6_type = Pref.uint("ICMPv6 type of reports", REPORT, "On native IPv6. Over UDP it is always 200.")
@@ -45,7 +48,20 @@ local field = {
     received = ProtoField.string("fragrep.report.received", "Received"),
     gaps = ProtoField.string("fragrep.report.gaps", "Gaps"),
 
-    control = ProtoField.uint8("fragrep.probe.code", "Code", base.DEC, CONTROL_CODES),
+    admitted = ProtoField.uint32("fragrep.credit.admitted", "Parcels are admitted below", base.HEX),
+    offer = ProtoField.uint32("fragrep.credit.offer", "Longest parcel that needs no admission"),
+    unread = ProtoField.uint32("fragrep.credit.unread", "Bytes that the application has yet to take"),
+    room = ProtoField.uint32("fragrep.credit.room", "Bytes in flight at which no message may start"),
+    buffer = ProtoField.uint32("fragrep.credit.buffer", "Share of the socket buffer"),
+    away = ProtoField.uint32("fragrep.credit.away", "Microseconds away from the socket"),
+
+    request_id = ProtoField.uint32("fragrep.request.id", "Identification", base.HEX),
+    request_length = ProtoField.uint32("fragrep.request.length", "Length of the parcel that waits"),
+    request_floor = ProtoField.uint32("fragrep.request.floor", "Floor", base.HEX),
+
+    goodbye = ProtoField.uint8("fragrep.goodbye.code", "Code", base.DEC, GOODBYE_CODES),
+
+    probe_code = ProtoField.uint8("fragrep.probe.code", "Code", base.DEC, PROBE_CODES),
     probe_length = ProtoField.uint16("fragrep.probe.length", "Length of the probe"),
     max_version = ProtoField.uint8("fragrep.probe.max_version", "Max version"),
 
@@ -97,14 +113,15 @@ local function add_pair(tree, pair)
     return summary
 end
 
--- length is the message's length on the wire.
-local function add_report(tree, message, length)
-    if length < ICMP_HEADER + PAIR or (length - ICMP_HEADER) % PAIR ~= 0 then
+-- length is the message's length on the wire. The pairs follow the ICMP header, unless pairs_at says otherwise.
+local function add_report(tree, message, length, pairs_at)
+    pairs_at = pairs_at or ICMP_HEADER
+    if length < pairs_at + PAIR or (length - pairs_at) % PAIR ~= 0 then
         tree:add_proto_expert_info(malformed, "No report has " .. length .. " bytes")
         return "FRAGREP, malformed"
     end
     local summaries = {}
-    for at = ICMP_HEADER, message:len() - PAIR, PAIR do
+    for at = pairs_at, message:len() - PAIR, PAIR do
         summaries[#summaries + 1] = add_pair(tree, message:range(at, PAIR))
     end
     local shown = math.min(3, #summaries)
@@ -190,6 +207,44 @@ local function add_codec_fragment(tree, payload)
     return summary
 end
 
+-- Returns nothing.
+local function add_credit(tree, credit)
+    local item = tree:add(credit, "Credit")
+    item:add(field.admitted, credit:range(0, 4))
+    for index, amount in ipairs({ field.offer, field.unread, field.room, field.buffer, field.away }) do
+        local range = credit:range(4 * index, 4)
+        local line = item:add(amount, range)
+        if range:uint() == NO_LIMIT then
+            line:append_text(" (no limit)")
+        elseif range:uint() > NO_LIMIT then
+            line:add_proto_expert_info(malformed, "No amount of credit is negative")
+        end
+    end
+end
+
+local function add_credit_report(tree, message, length)
+    if message:len() >= ICMP_HEADER + CREDIT then
+        add_credit(tree, message:range(ICMP_HEADER, CREDIT))
+    end
+    return add_report(tree, message, length, ICMP_HEADER + CREDIT) .. ", with credit"
+end
+
+local function add_request(tree, message, length)
+    if length < REQUEST_LENGTH then
+        tree:add_proto_expert_info(malformed, "No request has " .. length .. " bytes")
+        return "Request, malformed"
+    end
+    tree:add(field.request_id, message:range(4, 4))
+    local summary = string.format("Request %08x", message:range(4, 4):uint())
+    if message:len() < REQUEST_LENGTH then
+        return summary
+    end
+    tree:add(field.request_length, message:range(8, 4))
+    tree:add(field.request_floor, message:range(12, 4))
+    local waiting = message:range(8, 4):uint()
+    return summary .. (waiting > 0 and ", a parcel of " .. waiting .. " bytes" or ", no parcel")
+end
+
 local function add_codec_control(tree, message, length)
     local kind, code = message:range(0, 1):uint(), message:range(1, 1):uint()
     if kind == REPORT and code == 0 then
@@ -202,11 +257,18 @@ local function add_codec_control(tree, message, length)
             tree:add(field.parity, message:range(8, message:len() - 8))
         end
         return string.format("Parity %08x", message:range(4, 4):uint())
-    elseif kind == CONTROL and CONTROL_CODES[code] then
-        tree:add(field.control, message:range(1, 1))
+    elseif kind == CONTROL and code == CREDIT_REPORT then
+        return add_credit_report(tree, message, length)
+    elseif kind == CONTROL and code == REQUEST then
+        return add_request(tree, message, length)
+    elseif kind == CONTROL and GOODBYE_CODES[code] then
+        tree:add(field.goodbye, message:range(1, 1))
+        return GOODBYE_CODES[code]
+    elseif kind == CONTROL and PROBE_CODES[code] then
+        tree:add(field.probe_code, message:range(1, 1))
         tree:add(field.probe_length, message:range(4, 2))
         tree:add(field.max_version, message:range(6, 1))
-        return CONTROL_CODES[code] .. ", " .. message:range(4, 2):uint() .. " bytes"
+        return PROBE_CODES[code] .. ", " .. message:range(4, 2):uint() .. " bytes"
     end
     tree:add_proto_expert_info(unknown)
     return "Unknown control message"

@@ -9,12 +9,18 @@ import io.fragrep.fragment.FragmentEncoder;
 import io.fragrep.fragment.FragrepResponder;
 import io.fragrep.fragment.ParcelPacket;
 import io.fragrep.fragment.ReassemblyDecoder;
+import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.FlowHeader;
+import io.fragrep.internal.wire.Icmpv6;
+import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.linux.network.TestNetwork;
 import io.fragrep.message.ParcelDatagram;
 import io.fragrep.pmtu.PtbSoftErrorEmitter;
 import io.fragrep.testkit.Impairment;
 import io.fragrep.testkit.VirtualLink;
 import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.DatagramPacket;
@@ -27,6 +33,7 @@ import java.util.List;
 import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Consumer;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
@@ -121,7 +128,74 @@ class DissectorTest {
                         .split(" ", -1))
                 .contains("0-1,3-4", "all", "none");
         assertThat(dissect("fragrep.probe.code", "probe.code", "probe.length", "probe.max_version"))
-                .contains("0 1452 1", "1 1452 1");
+                .contains("0 1452 2", "1 1452 2");
+    }
+
+    @Test
+    void aRequestNamesTheParcelThatWaitsAndAReportAdmitsIt() throws IOException {
+        recordCreditAndGoodbye();
+
+        String[] parcel = dissect(
+                        "fragrep.message.length == 1000000 && fragrep.message.index == 0", "id", "message.count")
+                .get(0)
+                .split(" ", -1);
+        String id = parcel[0];
+        String floor = dissect("fragrep.message.length == 999000", "id").get(0);
+        assertThat(dissect("fragrep.request.length > 0", "request.id", "request.length", "request.floor"))
+                .containsOnly(id + " 1000000 " + floor);
+        int end = Long.decode(id).intValue() + Integer.parseInt(parcel[1]);
+        assertThat(dissect("fragrep.credit.admitted", "credit.admitted")).contains("0x%08x".formatted(end));
+        assertThat(dissect("fragrep.credit.admitted", "report.received")).contains("all none");
+        assertThat(dissect("!fragrep || _ws.expert", "id")).isEmpty();
+    }
+
+    @Test
+    void eachAmountOfCreditHasItsField() throws IOException {
+        recordControl(ControlMessage.CREDIT_REPORT, message -> {
+            new Credit(1, 2, 3, Credit.NO_LIMIT, 5, 6).write(message);
+            message.writeInt(7).writeByte(0xD0).writeZero(15);
+        });
+
+        assertThat(dissect(
+                        "fragrep",
+                        "credit.admitted",
+                        "credit.offer",
+                        "credit.unread",
+                        "credit.room",
+                        "credit.buffer",
+                        "credit.away",
+                        "report.id",
+                        "report.received"))
+                .containsExactly("0x00000001 2 3 2147483647 5 6 0x00000007 0-1,3");
+    }
+
+    @Test
+    void negativeCreditAReportWithNoPairAndAShortRequestAreMalformed() throws IOException {
+        recordControl(ControlMessage.CREDIT_REPORT, message -> {
+            new Credit(0, 0, -1, 0, 0, 0).write(message);
+            message.writeZero(20);
+        });
+        recordControl(ControlMessage.CREDIT_REPORT, Credit.UNLIMITED::write);
+        recordControl(ControlMessage.REQUEST, message -> message.writeZero(8));
+
+        assertThat(select(WHOLE, List.of(DISSECTOR), "fragrep.malformed", "_ws.expert.message"))
+                .containsExactly(
+                        "No amount of credit is negative", "No report has 28 bytes", "No request has 12 bytes");
+    }
+
+    @Test
+    void aGoodbyeAndItsAnswerAreShownAndStockTsharkFindsVersionTwoSound() throws IOException {
+        recordCreditAndGoodbye();
+
+        assertThat(select(WHOLE, List.of(DISSECTOR), "fragrep.goodbye.code", "ipv6.src", "fragrep.goodbye.code"))
+                .containsExactly(B + " 5", A + " 6");
+        assertThat(select(
+                        WHOLE,
+                        AS_IPV6,
+                        "icmpv6.type == 201 && icmpv6.code > 2",
+                        "icmpv6.code",
+                        "icmpv6.checksum.status"))
+                .containsOnly("3 1", "4 1", "5 1", "6 1");
     }
 
     @Test
@@ -185,6 +259,11 @@ class DissectorTest {
         recordSoftErrors();
         recordCodec();
         recordParity();
+        int before = capture.packets.size();
+        recordCreditAndGoodbye();
+        capture.packets
+                .subList(before, capture.packets.size())
+                .removeIf(packet -> packet[UDP_DATA + 6] == Packets.FRAGMENT);
         Random random = new Random(1);
         for (byte[] packet : List.copyOf(capture.packets)) {
             for (int i = 0; i < 10; i++) {
@@ -272,6 +351,33 @@ class DissectorTest {
                 link.runUntilIdle(Duration.ofMinutes(5));
             }
         }
+    }
+
+    /** Two parcels, of which the second must wait for the room of the first. Then the receiver closes. */
+    private void recordCreditAndGoodbye() {
+        EmbeddedChannel client = new EmbeddedChannel(capture.tap(A, B), new FragrepCodec());
+        EmbeddedChannel server = new EmbeddedChannel(
+                capture.tap(B, A),
+                FragrepCodec.builder()
+                        .maxMessageSize(1_000_000)
+                        .maxReassemblyMemory(2_000_000)
+                        .build());
+        try (VirtualLink link = new VirtualLink(client, server)) {
+            link.impair(Impairment.builder().delay(Duration.ofMillis(1)).build());
+            for (int size : new int[] {999_000, 1_000_000}) {
+                client.writeAndFlush(new DatagramPacket(bytes(size), link.b().address()));
+            }
+            link.runFor(Duration.ofSeconds(1));
+            assertThat(server.inboundMessages()).hasSize(2);
+            server.pipeline().close();
+            link.runFor(Duration.ofSeconds(1));
+        }
+    }
+
+    private void recordControl(int code, Consumer<ByteBuf> body) {
+        ByteBuf message = FlowHeader.write(Unpooled.wrappedBuffer(new byte[100]).clear(), IpProtocol.ICMPV6, 1, 2);
+        body.accept(message.writeByte(ControlMessage.TYPE).writeByte(code).writeShort(0));
+        capture.packets.add(udp(A, B, ByteBufUtil.getBytes(Icmpv6.seal(message))));
     }
 
     /** Loses fragments by their place in the order of sending. */
