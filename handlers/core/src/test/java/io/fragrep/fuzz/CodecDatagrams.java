@@ -29,6 +29,10 @@ final class CodecDatagrams {
         return datagram.length >= 48 && u8(datagram, 6) == 44;
     }
 
+    static boolean isProbe(byte[] datagram) {
+        return datagram.length >= 48 && u8(datagram, 6) == 58 && u16(datagram, 40) == 0xC900;
+    }
+
     /** Damages a datagram, and mends its length, and its checksum or, if it is a whole packet, its CRC. */
     static byte[] damaged(Script script, byte[] real) {
         byte[] datagram = IpSamples.seal(script.damage(real));
@@ -43,7 +47,7 @@ final class CodecDatagrams {
      * Returns the fragments of a packet from the sender of {@code real}, or from a new flow. Parity may replace one.
      */
     static List<byte[]> packet(Script script, byte[] real) {
-        byte[] flow = script.rarely() ? with(real, 23, script.bytes(1)) : real;
+        byte[] flow = flow(script, real);
         int id = i32(real, 44) + script.distance();
         int flags = script.below(4);
         int size = script.rarely() ? script.length() % (MAX_DATA + 100) : script.below(200);
@@ -71,24 +75,71 @@ final class CodecDatagrams {
 
     /** Returns a FRAGREP to the sender of {@code real}. */
     static byte[] report(Script script, byte[] real) {
-        byte[] message = hex("c800 0000");
-        int id = i32(real, 44);
-        for (int pairs = script.oneOf(1, 2, 3, 4, 8); pairs > 0; pairs--) {
-            id += script.distance();
-            message = join(message, be32(id), script.bitmap());
-        }
-        return reply(real, message);
+        return reply(real, join(hex("c800 0000"), pairs(script, real)));
     }
 
-    /** Returns a soft error, a probe or an answer to the sender of {@code real}. */
+    /** Returns a report with credit to the sender of {@code real}. */
+    static byte[] creditReport(Script script, byte[] real) {
+        byte[] message = join(hex("c903 0000"), be32(i32(real, 44) + script.distance()));
+        for (int i = 0; i < 5; i++) {
+            message = join(message, be32(script.amount()));
+        }
+        return reply(real, join(message, pairs(script, real)));
+    }
+
+    /** Returns a request for credit from the sender of {@code real}, or from a new flow. */
+    static byte[] request(Script script, byte[] real) {
+        byte[] flow = flow(script, real);
+        int id = i32(real, 44) + script.distance();
+        return inFlow(flow, join(hex("c904 0000"), be32(id), be32(script.amount()), be32(id - script.distance())));
+    }
+
+    /** Returns a goodbye, its answer, or a probe that states any version, from the sender of {@code real}. */
+    static byte[] fromSender(Script script, byte[] real) {
+        return inFlow(real, script.below(3) == 2 ? versioned(script, hex("c900 0000"), 48) : goodbye(script));
+    }
+
+    /** Returns a goodbye or its answer to the sender of {@code real}. */
+    static byte[] receiversGoodbye(Script script, byte[] real) {
+        return reply(real, goodbye(script));
+    }
+
+    /** Returns the answer to a probe, of a path or of an address, with any version. */
+    static byte[] answer(Script script, byte[] probe) {
+        return reply(probe, versioned(script, hex("c901 0000"), script.rarely() ? script.length() : probe.length));
+    }
+
+    /** Returns a soft error, or a control message of any code and the form of a probe, to the sender of {@code real}. */
     static byte[] control(Script script, byte[] real) {
         if (script.below(3) == 2) {
             int size = script.rarely() ? script.distance() : script.length();
             return reply(real, join(new byte[] {2, (byte) script.below(4), 0, 0}, be32(size), part(real, 0, 40)));
         }
         int length = script.flag() ? real.length : script.length();
-        byte[] start = {(byte) 201, (byte) script.below(4), 0, 0};
+        byte[] start = {(byte) 201, (byte) script.below(8), 0, 0};
         return reply(real, join(start, be16(length), script.bytes(1), new byte[1 + script.oneOf(0, 0, 1, 1400)]));
+    }
+
+    private static byte[] flow(Script script, byte[] real) {
+        return script.rarely() ? with(real, 23, script.bytes(1)) : real;
+    }
+
+    private static byte[] pairs(Script script, byte[] real) {
+        byte[] pairs = new byte[0];
+        int id = i32(real, 44);
+        for (int left = script.oneOf(1, 2, 3, 4, 8); left > 0; left--) {
+            id += script.distance();
+            pairs = join(pairs, be32(id), script.bitmap());
+        }
+        return pairs;
+    }
+
+    private static byte[] goodbye(Script script) {
+        return join(hex(script.flag() ? "c906 0000" : "c905 0000"), be32(script.rarely() ? script.amount() : 0));
+    }
+
+    private static byte[] versioned(Script script, byte[] header, int length) {
+        return join(header, be16(length), new byte[] {(byte) script.oneOf(2, 1, 0, 3, 255), 0});
     }
 
     private static List<byte[]> cut(Script script, byte[] flow, int id, byte[] packet) {
@@ -114,6 +165,10 @@ final class CodecDatagrams {
             }
         }
         return IpSamples.seal(parity);
+    }
+
+    private static byte[] inFlow(byte[] real, byte[] icmpv6) {
+        return IpSamples.seal(join(hex("60000000 0000 3a40"), part(real, 8, 40), icmpv6));
     }
 
     private static byte[] reply(byte[] real, byte[] icmpv6) {

@@ -1,6 +1,7 @@
 package io.fragrep.fuzz;
 
 import static io.fragrep.fuzz.CodecDatagrams.MAX_DATA;
+import static io.fragrep.ip.HandMade.i32;
 import static io.fragrep.ip.HandMade.inet;
 import static io.fragrep.ip.HandMade.u16;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -10,14 +11,19 @@ import io.fragrep.FragrepCodec;
 import io.fragrep.ip.Bench;
 import io.fragrep.ip.Bench.Node;
 import io.fragrep.message.ParcelDatagram;
+import io.fragrep.message.PeerEvent;
 import io.fragrep.message.UndeliveredMessageException;
+import io.fragrep.metrics.FragrepCounter;
+import io.fragrep.metrics.FragrepCounters;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.ChannelPromise;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
 import java.nio.ByteBuffer;
+import java.nio.channels.ClosedChannelException;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -31,7 +37,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 
 /**
  * A script is the network between two codecs. It loses, repeats and damages their real datagrams, forges others in
- * their flows, and moves their clocks.
+ * their flows, moves their clocks, and closes them.
  */
 class CodecFuzzTest {
     @MethodSource("io.fragrep.fuzz.Script#seeds")
@@ -51,6 +57,53 @@ class CodecFuzzTest {
         CodecDatagrams.packet(forgery, run.client.history.get(0)).forEach(run.server::receive);
         assertThat(run.server.node.channel.<DatagramPacket>readInbound())
                 .satisfies(message -> assertThat(Bench.take(message.content())).hasSize(50));
+        run.close();
+    }
+
+    @Test
+    void aForgedRequestAndTheAnswerToTheProbeThatItDrawsAreTaken() {
+        Run run = new Run(new Script(new byte[0]));
+        run.write(run.client, 100);
+        run.client.check();
+        byte[] real = run.client.history.get(0);
+        run.server.receive(real);
+        run.pass(50);
+        run.server.check();
+        run.server.history.clear();
+
+        // Not a new flow, the next Identification, two packets' worth, and a floor one below.
+        run.server.receive(CodecDatagrams.request(new Script(new byte[] {0, 5, 0, 0, 4, 5, 0}), real));
+        run.server.check();
+        assertThat(run.server.history).anyMatch(CodecDatagrams::isProbe);
+        run.server.answerProbe();
+        run.pass(50);
+        run.server.check();
+
+        // The report's code, and its first word, which admits the parcel.
+        assertThat(run.server.history).anySatisfy(report -> {
+            assertThat(u16(report, 40)).isEqualTo(0xC903);
+            assertThat(i32(report, 44) - i32(real, 44)).isEqualTo(3);
+        });
+        run.close();
+    }
+
+    @Test
+    void aForgedCreditReportAndGoodbyesAreTaken() {
+        Script plain = new Script(new byte[0]);
+        Run run = new Run(plain);
+        run.write(run.client, 100);
+        run.client.check();
+        byte[] real = run.client.history.get(0);
+        run.server.receive(real);
+
+        run.client.receive(CodecDatagrams.creditReport(plain, real));
+        run.client.receive(CodecDatagrams.receiversGoodbye(plain, real));
+        run.server.receive(CodecDatagrams.fromSender(plain, real));
+
+        assertThat(run.client.counters.get(FragrepCounter.REPORTS_RECEIVED)).isOne();
+        assertThat(List.of(run.client, run.server))
+                .allSatisfy(end -> assertThat(end.node.events)
+                        .anyMatch(event -> event instanceof PeerEvent peer && peer.kind() == PeerEvent.Kind.CLOSED));
         run.close();
     }
 
@@ -89,7 +142,7 @@ class CodecFuzzTest {
             for (int step = 0; step < MAX_STEPS && script.hasMore(); step++) {
                 End end = script.below(4) == 3 ? server : client;
                 End source = end.history.isEmpty() ? client : end;
-                switch (script.below(forging ? 14 : 10)) {
+                switch (script.below(forging ? 19 : 10)) {
                     case 0, 1 -> write(end, script.length() + (script.rarely() ? script.below(4) * MAX_DATA : 0));
                     case 2, 3 -> exchange(script.flag() ? script.octet() : 0);
                     case 4 -> end.forward(script.below(64), script.octet());
@@ -103,6 +156,11 @@ class CodecFuzzTest {
                                 .skip(script.rarely() ? 1 : 0)
                                 .forEach(end.peer::receive);
                     case 12 -> end.receive(CodecDatagrams.report(script, end.recent()));
+                    case 13 -> end.receive(CodecDatagrams.creditReport(script, end.recent()));
+                    case 14 -> end.peer.receive(CodecDatagrams.request(script, end.recent()));
+                    case 15 -> end.peer.receive(CodecDatagrams.fromSender(script, end.recent()));
+                    case 16 -> end.receive(CodecDatagrams.receiversGoodbye(script, end.recent()));
+                    case 17 -> (script.flag() ? end : end.peer).answerProbe();
                     default -> end.receive(CodecDatagrams.control(script, end.recent()));
                 }
                 client.check();
@@ -117,7 +175,7 @@ class CodecFuzzTest {
 
         void close() {
             for (End end : List.of(client, server)) {
-                if (millis % 2 == 1) {
+                if (millis % 2 == 1 && end.node.channel.isOpen()) {
                     end.node.channel.pipeline().remove(FragrepCodec.class);
                     assertThat(end.node.hasTimer())
                             .as("a timer outlives the codec")
@@ -138,7 +196,7 @@ class CodecFuzzTest {
             if (written.add(ByteBuffer.wrap(message))) {
                 ByteBuf content = end.bench.buffer(message);
                 end.hasWritten = true;
-                writes.add(end.node.channel.writeAndFlush(
+                end.onWritten(end.node.channel.writeAndFlush(
                         script.rarely()
                                 ? new ParcelDatagram(content, end.peer.address, script.below(128), script.flag())
                                 : new DatagramPacket(content, end.peer.address)));
@@ -167,7 +225,7 @@ class CodecFuzzTest {
                 assertThat(end.bench.bytesInUse()).as("bytes held when idle").isZero();
                 assertThat(end.node.channel.isWritable())
                         .as("writable when idle")
-                        .isTrue();
+                        .isEqualTo(end.closing == null);
             }
             assertThat(writes).allMatch(ChannelFuture::isDone);
         }
@@ -185,16 +243,21 @@ class CodecFuzzTest {
             final Queue<byte[]> inFlight = new ArrayDeque<>();
             final List<byte[]> history = new ArrayList<>();
             final Set<ByteBuffer> delivered = new HashSet<>();
+            final FragrepCounters counters;
             final boolean plainClients;
+            final int lingerMillis;
             InetSocketAddress address;
             End peer;
             boolean hasWritten;
             long bytesIn;
             long bytesOut;
+            ChannelPromise closing;
+            long closingSince;
 
             End(String host) {
                 address = new InetSocketAddress(inet(host), 7000);
                 plainClients = script.rarely() && forging && host.endsWith("2");
+                lingerMillis = script.oneOf(2000, 100, 0, 2 * DEADLINE_MILLIS);
                 FragrepCodec.Builder codec = FragrepCodec.builder()
                         .maxMessageSize(MAX_MESSAGE)
                         .maxSendMemory(MEMORY)
@@ -202,10 +265,13 @@ class CodecFuzzTest {
                         .maxPeers(script.oneOf(100, 2, 1))
                         .maxMtu(script.oneOf(1500, 9000, 576))
                         .deadline(Duration.ofMillis(DEADLINE_MILLIS))
+                        .linger(Duration.ofMillis(lingerMillis))
                         .plainClients(plainClients);
                 boolean repair = !script.rarely();
                 codec.repair(repair).acknowledgedWrites(script.flag() && repair);
-                node = bench.node((script.flag() ? codec.inOrder(Duration.ofMillis(200)) : codec).build());
+                FragrepCodec built = (script.flag() ? codec.inOrder(Duration.ofMillis(200)) : codec).build();
+                counters = built.counters();
+                node = bench.node(built);
             }
 
             /** An application may call back into the codec while it is being handed a message. */
@@ -220,7 +286,7 @@ class CodecFuzzTest {
                         ctx.fireChannelRead(packet);
                         if (ctx.pipeline().get(FragrepCodec.class) != null
                                 && ctx.channel().isOpen()) {
-                            writes.add(ctx.writeAndFlush(copy));
+                            onWritten(ctx.writeAndFlush(copy));
                         } else {
                             copy.release();
                         }
@@ -240,26 +306,57 @@ class CodecFuzzTest {
                         peer.read(datagram);
                     }
                 }
-                peer.node.channel.flushInbound();
+                peer.endRead();
             }
 
             void receive(byte[] datagram) {
                 read(datagram);
-                node.channel.flushInbound();
+                endRead();
+            }
+
+            /** Answers a probe that this end has sent, even one that went to another address. */
+            void answerProbe() {
+                List<byte[]> probes =
+                        history.stream().filter(CodecDatagrams::isProbe).toList();
+                if (!probes.isEmpty()) {
+                    receive(CodecDatagrams.answer(script, script.recent(probes)));
+                }
+            }
+
+            void onWritten(ChannelFuture write) {
+                if (closing == null) {
+                    writes.add(write);
+                } else {
+                    assertThat(write.cause()).as("a write after close()").isInstanceOf(ClosedChannelException.class);
+                }
             }
 
             void change() {
-                switch (script.below(4)) {
+                switch (script.below(5)) {
                     case 0 -> address = new InetSocketAddress(address.getAddress(), 7000 + script.below(4));
                     case 1 -> node.channel.config().setAutoRead(script.flag());
                     case 2 -> node.channel.read();
-                    default -> inFlight.clear();
+                    case 3 -> inFlight.clear();
+                    default -> startClosing();
                 }
+            }
+
+            /** An {@code EmbeddedChannel}'s own close cancels the timers, so only its pipeline's can linger. */
+            void startClosing() {
+                if (closing == null) {
+                    closingSince = millis;
+                }
+                closing = node.channel.newPromise();
+                node.channel.pipeline().close(closing);
             }
 
             void check() {
                 node.channel.checkException();
-                assertThat(node.channel.isActive()).isTrue();
+                if (closing == null) {
+                    assertThat(node.channel.isActive()).isTrue();
+                } else {
+                    checkClosing();
+                }
                 for (DatagramPacket sent; (sent = node.channel.readOutbound()) != null; ) {
                     onSent(Bench.take(sent.content()));
                 }
@@ -273,7 +370,26 @@ class CodecFuzzTest {
                 }
             }
 
+            private void checkClosing() {
+                assertThat(node.channel.isWritable())
+                        .as("writable after close()")
+                        .isFalse();
+                assertThat(closing.isSuccess()).as("close() has ended").isNotEqualTo(node.channel.isOpen());
+                if (millis - closingSince >= lingerMillis) {
+                    assertThat(node.channel.isOpen()).as("open past the linger").isFalse();
+                }
+            }
+
+            private void endRead() {
+                if (node.channel.isOpen()) {
+                    node.channel.flushInbound();
+                }
+            }
+
             private void read(byte[] datagram) {
+                if (!node.channel.isOpen()) {
+                    return;
+                }
                 bytesIn += datagram.length;
                 node.channel.writeOneInbound(
                         new DatagramPacket(bench.buffer(datagram).asReadOnly(), address, peer.address));

@@ -70,6 +70,15 @@ final class Script {
         return rarely() ? near + oneOf(256, 16_384, 65_536, 1 << 30, -(1 << 30), Integer.MIN_VALUE) : near;
     }
 
+    /** Returns an amount of credit, or a message's length: any 32 bits, and often an edge. */
+    int amount() {
+        return switch (below(4)) {
+            case 0 -> oneOf(Integer.MAX_VALUE, 0, 1, 4096, 125_440, 188_160, 188_161, 1 << 30);
+            case 1, 2 -> length();
+            default -> below(65_536) << (rarely() ? 16 : 15) | below(65_536);
+        };
+    }
+
     int millis() {
         return rarely() ? oneOf(1000, 3000, 10_000, 60_000, 130_000) : oneOf(0, 1, 2, 10, 25, 50, 100, 300);
     }
