@@ -56,6 +56,7 @@ final class DemoTransfer {
                 .repair(repair)
                 .acknowledgedWrites(repair)
                 .deadline(deadline)
+                .linger(Duration.ZERO) // A pass has succeeded or failed before its channels close.
                 .maxMtu(1500)
                 .maxMessageSize(HEADER + files.pieceSize());
         if (!repair) {

@@ -18,6 +18,9 @@ import picocli.CommandLine.Spec;
 
 /** What the tunnel and the relay share: they start, show their status, and run until a signal or a failure. */
 abstract class LinkCommand implements Callable<Integer> {
+    /** Enough for a repair and the goodbyes on most paths, and short enough for somebody who has pressed Ctrl-C. */
+    private static final Duration LINGER = Duration.ofMillis(500);
+
     @SuppressWarnings("NullAway.Init") // picocli sets it.
     @Spec
     private CommandSpec spec;
@@ -57,13 +60,16 @@ abstract class LinkCommand implements Callable<Integer> {
             requireRange("--status", status, 0.1, 86_400);
         }
         // Later than this, the programs at the ends have resent the packet themselves, or no longer want it.
-        FragrepCodec.Builder codec = FragrepCodec.builder().deadline(Duration.ofMillis(2000L + maxWait));
+        FragrepCodec.Builder codec = FragrepCodec.builder()
+                .deadline(Duration.ofMillis(2000L + maxWait))
+                .linger(LINGER);
         if (maxWait > 0) {
             codec.inOrder(Duration.ofMillis(maxWait));
         }
         try (UdpLoop loop = new UdpLoop()) {
-            RunningLink link = start(loop, codec);
-            try (MetricsServer server = metrics == null ? null : new MetricsServer(metrics.local("--metrics"), link)) {
+            try (RunningLink link = start(loop, codec);
+                    MetricsServer server =
+                            metrics == null ? null : new MetricsServer(metrics.local("--metrics"), link)) {
                 Promise<Void> stop = loop.executor().newPromise();
                 link.channels().forEach(channel -> watch(channel, stop));
                 StopSignal.handle(() -> stop.trySuccess(null));

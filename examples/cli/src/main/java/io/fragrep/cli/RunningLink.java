@@ -14,7 +14,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * A tunnel or a relay that has started.
  *
- * @param channels those without which it cannot go on, all on one event loop
+ * @param channels those without which it cannot go on, all on one event loop, and the codec's first
  * @param peer gives, on that loop, the peer whose path the status shows
  * @param sources the counters of its handlers
  */
@@ -25,7 +25,7 @@ record RunningLink(
         Supplier<Optional<InetSocketAddress>> peer,
         List<FragrepCounters> sources,
         @Nullable RelaySessions<?, ?> sessions)
-        implements FragrepCounters {
+        implements FragrepCounters, AutoCloseable {
 
     @Override
     public long get(FragrepCounter counter) {
@@ -40,5 +40,14 @@ record RunningLink(
                 .syncUninterruptibly()
                 .getNow()
                 .filter(path -> !path.smoothedRoundTrip().isZero());
+    }
+
+    /**
+     * Closes the codec's channel, so that the peer is told. The others stay open until it has lingered, and still pass
+     * on what it delivers.
+     */
+    @Override
+    public void close() {
+        channels.forEach(channel -> channel.close().awaitUninterruptibly());
     }
 }

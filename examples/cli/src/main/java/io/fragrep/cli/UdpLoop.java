@@ -71,7 +71,7 @@ final class UdpLoop implements AutoCloseable {
         }
     }
 
-    /** Closes every channel, and waits for that. */
+    /** Closes every channel that is still open, with no linger and no goodbye, and waits for that. */
     @Override
     public void close() {
         group.shutdownGracefully(0, 5, TimeUnit.SECONDS).awaitUninterruptibly();

@@ -17,6 +17,9 @@ import java.util.regex.Pattern;
 
 /** A tunnel or a relay that is starting or running, with its metrics on. */
 record App(Host host, Program program) {
+    /** An nftables match for the codec's goodbye: type 201 and code 5, after the UDP and inner IPv6 headers. */
+    static final String GOODBYE = "meta l4proto udp @th,384,16 0xc905";
+
     static App start(Host host, String command) {
         return new App(host, run(host, command + " --metrics 0"));
     }

@@ -124,6 +124,27 @@ class RelayTest {
     }
 
     @Test
+    void aStoppedEndSaysGoodbyeEndsThoughNobodyHearsAndMayComeBack() throws IOException {
+        startService();
+        App near = App.start(a, NEAR + " --max-queue-delay 20000");
+        App far = App.start(b, FAR + "10.0.1.1").awaitUp();
+        near.awaitUp();
+        DatagramSocket client = client();
+        byte[] first = send(client, 100);
+        assertThat(receive(client)).isEqualTo(first);
+        assertThat(far.program().terminate()).isZero();
+        App.start(b, FAR + "10.0.1.1").awaitUp();
+        byte[] second = send(client, 20_000);
+        assertThat(receive(client)).isEqualTo(second);
+
+        link.b().drop(App.GOODBYE);
+
+        assertThat(near.program().terminate()).isZero();
+        assertThat(link.b().dropped()).isPositive();
+        assertThat(near.program().stderr().lines().skip(1)).containsExactly("fragrep: stopped");
+    }
+
+    @Test
     void anAddressThatCannotBeUsedGetsOneLine() {
         Program foreign = App.run(a, "relay --listen 10.0.1.9:5300 --peer 10.0.1.2:7000");
         Program unknown = App.run(a, "relay --listen 5300 --peer nowhere.invalid:7000");

@@ -66,7 +66,7 @@ class TunnelTest {
         transfer(FAR_ADDRESSES[0], 3_000_000);
 
         assertThat(near.metric("fragments_resent_total")).isPositive();
-        assertThat(kernelCount(b, "TcpExtTCPOFOQueue")).isZero();
+        assertThat(b.kernelCount("TcpExtTCPOFOQueue")).isZero();
     }
 
     @Test
@@ -76,7 +76,7 @@ class TunnelTest {
 
         transfer(FAR_ADDRESSES[0], 3_000_000);
 
-        assertThat(kernelCount(b, "TcpExtTCPOFOQueue")).isPositive();
+        assertThat(b.kernelCount("TcpExtTCPOFOQueue")).isPositive();
     }
 
     @Test
@@ -90,9 +90,9 @@ class TunnelTest {
         }
 
         assertThat(near.metric("congestion_marks_total")).isPositive();
-        assertThat(kernelCount(b, "Ip6InCEPkts")).isPositive();
-        assertThat(kernelCount(b, "IpExtInCEPkts")).isPositive();
-        assertThat(kernelCount(b, "IpInHdrErrors")).isZero();
+        assertThat(b.kernelCount("Ip6InCEPkts")).isPositive();
+        assertThat(b.kernelCount("IpExtInCEPkts")).isPositive();
+        assertThat(b.kernelCount("IpInHdrErrors")).isZero();
     }
 
     @Test
@@ -142,6 +142,24 @@ class TunnelTest {
     }
 
     @Test
+    void aStoppedEndSaysGoodbyeEndsThoughNobodyHearsAndMayComeBack() {
+        App near = start(link.a(), link.b(), 1, "");
+        App far = start(link.b(), link.a(), 2, "").awaitUp();
+        near.awaitUp();
+        awaitPing();
+        assertThat(far.program().terminate()).isZero();
+        start(link.b(), link.a(), 2, "").awaitUp();
+        awaitPing();
+
+        link.b().drop(App.GOODBYE);
+        a.start("ping", "-i0.01", "-s10000", FAR_ADDRESSES[0]).awaitOutput("bytes from");
+
+        assertThat(near.program().terminate()).isZero();
+        assertThat(link.b().dropped()).isPositive();
+        assertThat(near.program().stderr().lines().skip(1)).containsExactly("fragrep: stopped");
+    }
+
+    @Test
     void aTunnelOnAnotherPortOfThePeerGetsNoAnswer() {
         App far = App.start(b, "tunnel --listen [::]:7000 --peer 10.0.1.1:7000 --address 10.99.0.2/24");
         String command = "tunnel --peer 10.0.1.2:7000 --address 10.99.0.1/24 --listen 10.0.1.1:";
@@ -151,9 +169,8 @@ class TunnelTest {
         assertThat(a.start("ping", "-c1", "-W0.5", "10.99.0.2").awaitExit()).isOne();
 
         assertThat(far.metric("datagrams_denied_total")).isPositive();
-        assertThat(kernelCount(b, "UdpOutDatagrams") + kernelCount(b, "Udp6OutDatagrams"))
-                .isZero();
-        assertThat(kernelCount(b, "IcmpOutMsgs")).isZero();
+        assertThat(b.kernelCount("UdpOutDatagrams", "Udp6OutDatagrams")).isZero();
+        assertThat(b.kernelCount("IcmpOutMsgs")).isZero();
         stranger.program().terminate();
         App.start(a, command + 7000).awaitUp();
         a.run("ping", "-c1", "-w20", "10.99.0.2");
@@ -218,9 +235,5 @@ class TunnelTest {
         });
         assertThat(Arrays.mismatch(received.get(Await.LIMIT.toSeconds(), SECONDS), data))
                 .isEqualTo(-1);
-    }
-
-    private static long kernelCount(Host host, String name) {
-        return Long.parseLong(App.find(name + "\\s+(\\d+)", host.run("nstat", "-asz", name)));
     }
 }

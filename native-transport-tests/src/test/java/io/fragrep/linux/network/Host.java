@@ -23,6 +23,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 
 /**
  * A network namespace, with processes and with threads of this JVM inside it. A socket stays in the namespace of the
@@ -88,12 +89,13 @@ public final class Host {
 
     /** Returns one of the kernel's IPv6 counters, such as Ip6ReasmOKs. */
     public long snmp6(String counter) {
-        String table = call(() -> Files.readString(Path.of("/proc/thread-self/net/snmp6")));
-        Matcher row = Pattern.compile("(?m)^" + counter + "\\s+(\\d+)").matcher(table);
-        if (!row.find()) {
-            throw new IllegalArgumentException("The kernel has no counter " + counter);
-        }
-        return Long.parseLong(row.group(1));
+        return valueIn(call(() -> Files.readString(Path.of("/proc/thread-self/net/snmp6"))), counter);
+    }
+
+    /** Returns the sum of some of the kernel's counters, by the names that nstat gives them. */
+    public long kernelCount(String... counters) {
+        String table = run("nstat", "-asz");
+        return Stream.of(counters).mapToLong(counter -> valueIn(table, counter)).sum();
     }
 
     /** Returns the command for a class of these tests, under the leak check. Other commands may be put before it. */
@@ -194,6 +196,14 @@ public final class Host {
         } finally {
             libc("close", fd);
         }
+    }
+
+    private static long valueIn(String table, String counter) {
+        Matcher row = Pattern.compile("(?m)^" + counter + "\\s+(\\d+)").matcher(table);
+        if (!row.find()) {
+            throw new IllegalArgumentException("The kernel has no counter " + counter);
+        }
+        return Long.parseLong(row.group(1));
     }
 
     private static int libc(String function, Object... arguments) {
