@@ -7,19 +7,11 @@ import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.TestNetwork;
 import io.fragrep.linux.network.Veth;
-import io.netty.bootstrap.Bootstrap;
 import io.netty.channel.ChannelFuture;
-import io.netty.channel.EventLoopGroup;
-import io.netty.channel.MultiThreadIoEventLoopGroup;
-import io.netty.channel.epoll.EpollDatagramChannel;
-import io.netty.channel.epoll.EpollIoHandler;
-import io.netty.channel.nio.NioIoHandler;
-import io.netty.channel.socket.nio.NioDatagramChannel;
 import java.net.InetSocketAddress;
-import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
+import org.junit.jupiter.params.provider.EnumSource;
 
 /** Linux hands a router's ICMP errors to a connected UDP socket, as the failure of its next call. */
 class IcmpErrorTest {
@@ -27,8 +19,8 @@ class IcmpErrorTest {
     final TestNetwork network = new TestNetwork();
 
     @ParameterizedTest
-    @ValueSource(booleans = {false, true})
-    void aRoutersErrorsAreCountedAndNeverReachTheApplication(boolean epoll) {
+    @EnumSource
+    void aRoutersErrorsAreCountedAndNeverReachTheApplication(Transport transport) {
         Host router = network.host("router");
         Veth near = network.link(network.host("client"), router);
         Veth far = network.link(router, network.host("server"));
@@ -39,13 +31,7 @@ class IcmpErrorTest {
         far.b().host().ip("route add default via " + far.a().ipv6());
         Station.in(far.b().host(), 7000);
         InetSocketAddress server = new InetSocketAddress(far.b().ipv6(), 7000);
-        EventLoopGroup loop = new MultiThreadIoEventLoopGroup(
-                1, host.threads(), epoll ? EpollIoHandler.newFactory() : NioIoHandler.newFactory());
-        network.closeAfterTest(
-                () -> loop.shutdownGracefully(0, 5, TimeUnit.SECONDS).sync());
-        Bootstrap bootstrap =
-                new Bootstrap().group(loop).channel(epoll ? EpollDatagramChannel.class : NioDatagramChannel.class);
-        Station client = host.call(() -> Station.open(bootstrap, new InetSocketAddress(0), Station.confirming()));
+        Station client = transport.open(network, host, 0);
         client.channel.connect(server).syncUninterruptibly();
 
         // The codec's own probe of 1500 octets draws a Packet Too Big.

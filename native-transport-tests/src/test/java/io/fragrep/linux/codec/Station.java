@@ -2,6 +2,7 @@ package io.fragrep.linux.codec;
 
 import io.fragrep.FragrepCodec;
 import io.fragrep.linux.network.Host;
+import io.fragrep.message.PeerEvent;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBuf;
@@ -11,18 +12,22 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.SimpleChannelInboundHandler;
 import io.netty.channel.epoll.EpollDatagramChannel;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
 import java.util.Queue;
+import java.util.Set;
 import java.util.SplittableRandom;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
 
 /** One socket with a codec. It sends numbered messages, and checks every byte of those that it receives. */
 final class Station {
     static final int MAX_SIZE = 2 << 20;
+    private static final int USUAL_BUFFER_LIMIT = 212_992;
     private static final int SHIFTS = 4093;
     private static final ByteBuf NOISE = noise();
 
@@ -30,6 +35,9 @@ final class Station {
     final Queue<Integer> received = new ConcurrentLinkedQueue<>();
     /** Exceptions in the pipeline, and damaged messages. */
     final Queue<Object> faults = new ConcurrentLinkedQueue<>();
+
+    /** The peers that have stopped answering, or never began to. */
+    final Set<InetSocketAddress> lost = ConcurrentHashMap.newKeySet();
 
     final Channel channel;
     private final FragrepCodec codec;
@@ -48,6 +56,14 @@ final class Station {
                 } else {
                     received.add(number);
                 }
+            }
+
+            @Override
+            public void userEventTriggered(ChannelHandlerContext ctx, Object event) {
+                if (event instanceof PeerEvent change && change.kind() == PeerEvent.Kind.LOST) {
+                    lost.add(change.peer());
+                }
+                ctx.fireUserEventTriggered(event);
             }
 
             @Override
@@ -79,6 +95,13 @@ final class Station {
     static Station in(Host host, int port) {
         EventLoopGroup loop = host.eventLoop();
         return host.call(() -> open(epoll(loop), new InetSocketAddress(port), confirming()));
+    }
+
+    /** Gives the socket what the codec gets of a kernel whose rmem_max and wmem_max are Linux's defaults. */
+    Station withSmallBuffers() {
+        channel.config().setOption(ChannelOption.SO_RCVBUF, USUAL_BUFFER_LIMIT);
+        channel.config().setOption(ChannelOption.SO_SNDBUF, USUAL_BUFFER_LIMIT);
+        return this;
     }
 
     static Bootstrap epoll(EventLoopGroup loop) {
