@@ -1,9 +1,11 @@
 package io.fragrep.tunnel;
 
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatNoException;
 
 import io.fragrep.FragrepCodec;
 import io.fragrep.message.UndeliveredMessageException;
+import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.testkit.Impairment;
 import io.fragrep.testkit.VirtualLink;
 import io.netty.buffer.ByteBuf;
@@ -71,6 +73,28 @@ class TunnelCloseTest {
         assertThat(late.cause()).isNotNull();
         assertThat(writes).allMatch(write -> write.cause() instanceof UndeliveredMessageException);
         assertThat(entry.runScheduledPendingTasks()).isEqualTo(-1);
+    }
+
+    @Test
+    void aCloseIsNotTakenForCongestionAndANewWriteFailsAtOnce() {
+        link.impair(Impairment.builder().loss(1).build());
+
+        entry.pipeline().close();
+        assertThat(write().isDone()).as("the new write has ended").isTrue();
+        link.runFor(LINGER);
+
+        assertThat(queue.counters().get(FragrepCounter.QUEUE_DROPS)).isZero();
+    }
+
+    @Test
+    void aPacketWithAVoidPromiseRaisesNoExceptionWhenItIsDropped() {
+        link.impair(Impairment.builder().loss(1).build());
+        entry.writeAndFlush(entry.alloc().buffer().writeZero(100), entry.voidPromise());
+
+        link.runFor(Duration.ofSeconds(1));
+
+        assertThat(queue.counters().get(FragrepCounter.QUEUE_DROPS)).isPositive();
+        assertThatNoException().isThrownBy(entry::checkException);
     }
 
     private ChannelFuture write() {
