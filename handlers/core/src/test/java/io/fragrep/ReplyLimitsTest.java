@@ -43,6 +43,24 @@ class ReplyLimitsTest {
         assertThat(Wiretap.drain(server)).hasSize(1);
     }
 
+    @Test
+    void aLingeringCloseSendsAnUnprovenAddressAtMostThreeTimesWhatCameFromIt() {
+        byte[] message = forger.message(0, 0, new byte[4]);
+        feed(server, CLIENT, List.of(message));
+
+        server.pipeline().close();
+        for (int i = 0; i < 1000; i++) {
+            server.advanceTimeBy(1000, MICROSECONDS);
+            server.runPendingTasks();
+        }
+
+        assertThat(server.isOpen()).isFalse();
+        assertThat(Wiretap.drain(server).stream()
+                        .mapToInt(reply -> reply.length)
+                        .sum())
+                .isBetween(1, 3 * message.length);
+    }
+
     /** RFC 768: such a sender expects no reply. A socket would throw for each. */
     @Test
     void nothingIsSentToPortZero() {
