@@ -27,7 +27,16 @@ class SmallBuffersTest {
     final TestNetwork network = new TestNetwork();
 
     @ParameterizedTest
-    @CsvSource({"EPOLL, 1, 60000, 1600", "EPOLL, 1, 200, 32000", "NIO, 1, 60000, 800", "NIO, 1, 200, 32000"})
+    @CsvSource({
+        "EPOLL, 1, 60000, 1600",
+        "EPOLL, 8, 60000, 1600",
+        "EPOLL, 1, 200, 32000",
+        "EPOLL, 8, 200, 32000",
+        "NIO, 1, 60000, 800",
+        "NIO, 8, 60000, 800",
+        "NIO, 1, 200, 32000",
+        "NIO, 8, 200, 32000"
+    })
     void burstsFitTheReceiversBuffer(Transport transport, int senderCount, int size, int messages) {
         Host host = network.host("host");
         host.ip("link set lo mtu 1500");
