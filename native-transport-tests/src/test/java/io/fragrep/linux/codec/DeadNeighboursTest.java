@@ -20,7 +20,7 @@ class DeadNeighboursTest {
     final TestNetwork network = new TestNetwork();
 
     @ParameterizedTest
-    @CsvSource({"NIO, 4", "EPOLL, 8"})
+    @CsvSource({"NIO, 4", "EPOLL, 8", "EPOLL, 40", "NIO, 40"})
     void livePeersAreServedWhileTheKernelStillLooksForTheDead(Transport transport, int dead) {
         Veth link = network.pair();
         Host host = link.a().host();
