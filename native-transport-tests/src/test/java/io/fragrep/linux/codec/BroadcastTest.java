@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.TestNetwork;
+import io.fragrep.linux.network.Transport;
 import io.fragrep.linux.network.Veth;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.channel.ChannelOption;
@@ -31,10 +32,9 @@ class BroadcastTest {
         List<Host> others = List.of(join(host, "10.9.0.2/25"), join(host, "10.9.0.3/25"));
         host.ip("route add default dev lan");
         Await.until("the bridge is up", () -> host.ip("link show lan").contains("state UP"));
-        List<Station> receivers = others.stream()
-                .map(other -> transport.open(network, other, 7000))
-                .toList();
-        Station sender = transport.open(network, host, 0);
+        List<Station> receivers =
+                others.stream().map(other -> Station.in(other, transport, 7000)).toList();
+        Station sender = Station.in(host, transport, 0);
         sender.channel.config().setOption(ChannelOption.SO_BROADCAST, true);
 
         for (int i = 0; i < SIZES.length; i++) {

@@ -6,6 +6,7 @@ import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.Nic;
 import io.fragrep.linux.network.TestNetwork;
+import io.fragrep.linux.network.Transport;
 import io.fragrep.linux.network.Veth;
 import java.net.InetSocketAddress;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -26,7 +27,7 @@ class DeadNeighboursTest {
         Host host = link.a().host();
         // The search outlasts the test, so a message that has to wait for its end never arrives.
         host.sysctl("net.ipv4.neigh." + link.a().name() + ".retrans_time_ms", 600_000);
-        Station sender = transport.open(network, host, 0).withSmallBuffers();
+        Station sender = Station.in(host, transport, 0).withSmallBuffers();
         Station known = Station.in(link.b().host(), 7000);
         Station unknown = Station.in(link.b().host(), 7001);
         sender.send(0, 100, new InetSocketAddress(link.b().ipv4(), 7000)).syncUninterruptibly();

@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.TestNetwork;
+import io.fragrep.linux.network.Transport;
 import io.fragrep.linux.network.Veth;
 import io.netty.channel.ChannelFuture;
 import java.net.InetSocketAddress;
@@ -19,7 +20,7 @@ class IcmpErrorTest {
     final TestNetwork network = new TestNetwork();
 
     @ParameterizedTest
-    @EnumSource
+    @EnumSource(names = {"NIO", "EPOLL"})
     void aRoutersErrorsAreCountedAndNeverReachTheApplication(Transport transport) {
         Host router = network.host("router");
         Veth near = network.link(network.host("client"), router);
@@ -31,7 +32,7 @@ class IcmpErrorTest {
         far.b().host().ip("route add default via " + far.a().ipv6());
         Station.in(far.b().host(), 7000);
         InetSocketAddress server = new InetSocketAddress(far.b().ipv6(), 7000);
-        Station client = transport.open(network, host, 0);
+        Station client = Station.in(host, transport, 0);
         client.channel.connect(server).syncUninterruptibly();
 
         // The codec's own probe of 1500 octets draws a Packet Too Big.

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.TestNetwork;
+import io.fragrep.linux.network.Transport;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
@@ -40,9 +41,9 @@ class SmallBuffersTest {
     void burstsFitTheReceiversBuffer(Transport transport, int senderCount, int size, int messages) {
         Host host = network.host("host");
         host.ip("link set lo mtu 1500");
-        Station receiver = transport.open(network, host, RECEIVER.getPort()).withSmallBuffers();
+        Station receiver = Station.in(host, transport, RECEIVER.getPort()).withSmallBuffers();
         List<Station> senders = Stream.generate(
-                        () -> transport.open(network, host, 0).withSmallBuffers())
+                        () -> Station.in(host, transport, 0).withSmallBuffers())
                 .limit(senderCount)
                 .toList();
 

@@ -2,6 +2,7 @@ package io.fragrep.linux.codec;
 
 import io.fragrep.FragrepCodec;
 import io.fragrep.linux.network.Host;
+import io.fragrep.linux.network.Transport;
 import io.fragrep.message.PeerEvent;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.bootstrap.Bootstrap;
@@ -95,6 +96,12 @@ final class Station {
     static Station in(Host host, int port) {
         EventLoopGroup loop = host.eventLoop();
         return host.call(() -> open(epoll(loop), new InetSocketAddress(port), confirming()));
+    }
+
+    /** The same on any transport, with an event loop of its own. */
+    static Station in(Host host, Transport transport, int port) {
+        Bootstrap bootstrap = transport.in(host);
+        return host.call(() -> open(bootstrap, new InetSocketAddress(port), confirming()));
     }
 
     /** Gives the socket what the codec gets of a kernel whose rmem_max and wmem_max are Linux's defaults. */
