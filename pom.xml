@@ -24,6 +24,7 @@
     <module>handlers/epoll</module>
     <module>handlers/micrometer</module>
     <module>examples/cli</module>
+    <module>examples/ip</module>
     <module>examples/server</module>
     <module>examples/benchmarks</module>
     <module>native-transport-tests</module>

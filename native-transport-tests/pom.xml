@@ -30,6 +30,12 @@
     </dependency>
     <dependency>
       <groupId>io.fragrep</groupId>
+      <artifactId>fragrep-example-ip</artifactId>
+      <version>${project.version}</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>io.fragrep</groupId>
       <artifactId>fragrep-testkit</artifactId>
       <scope>test</scope>
     </dependency>

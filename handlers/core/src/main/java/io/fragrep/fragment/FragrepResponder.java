@@ -50,7 +50,7 @@ import java.util.List;
  * Builder#repairBudget budget}. A bitmap of all ones frees the packet.
  *
  * <p>The cache shares memory with the fragments written, so later handlers must not change them in place. There is no
- * rate control here: the writer must keep within what the path carries.
+ * rate control here: the writer, or a handler nearer the network, must keep within what the path carries.
  */
 @HandlerOrder.Place(1)
 public final class FragrepResponder extends ChannelDuplexHandler {

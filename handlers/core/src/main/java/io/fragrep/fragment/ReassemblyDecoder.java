@@ -49,6 +49,9 @@ import org.jspecify.annotations.Nullable;
  * no report, nor does a sender to a multicast group. All that is sent about a packet stays within three times the
  * bytes that came of it.
  *
+ * <p>A packet of which nothing came shows as a gap in its source's Identifications, once a later one is whole. It is
+ * reported 50 ms after that, with an empty bitmap, and within three times the bytes that came of the others.
+ *
  * <h2>Bad fragments</h2>
  *
  * <table>

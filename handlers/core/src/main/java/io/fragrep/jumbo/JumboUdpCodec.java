@@ -1,5 +1,6 @@
 package io.fragrep.jumbo;
 
+import io.fragrep.internal.channel.InnerAddresses;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
@@ -37,6 +38,10 @@ import org.jspecify.annotations.Nullable;
  * well. A datagram without a sender comes from the {@linkplain Builder#localAddress local address}, or else from the
  * channel's. The write fails with an {@link IllegalArgumentException} if an address is missing or is not IPv6, or if
  * that default has no port.
+ *
+ * <p>After an {@code IpOverUdpCodec}, and without a local address, the application can name real sockets as on any UDP
+ * channel, IPv4 ones included. Inside the datagrams the channel's own socket then goes by a random IPv6 address, which
+ * the codec at the other end shows as the socket that it came from.
  *
  * <p>Inbound, a Length of 0 is derived from the IP layer. A datagram with an impossible length, or a checksum that is
  * wrong or 0, is dropped and counted. Fragments, IPv4 and other protocols pass untouched. No payload is copied.
@@ -100,7 +105,7 @@ public final class JumboUdpCodec extends ChannelDuplexHandler {
         }
         DatagramPacket datagram;
         try {
-            datagram = decode(packet, chain);
+            datagram = decode(packet, chain, innerAddresses(ctx));
         } finally {
             packet.release();
         }
@@ -115,15 +120,21 @@ public final class JumboUdpCodec extends ChannelDuplexHandler {
     }
 
     private ByteBuf encode(ChannelHandlerContext ctx, DatagramPacket datagram) {
-        SocketAddress fallback =
-                localAddress != null ? localAddress : ctx.channel().localAddress();
-        InetSocketAddress sender = requireIpv6("sender", datagram.sender() != null ? datagram.sender() : fallback);
+        InnerAddresses inner = innerAddresses(ctx);
+        SocketAddress from = datagram.sender();
+        if (inner != null) {
+            from = inner.source(datagram.sender(), datagram.recipient());
+        } else if (from == null) {
+            from = localAddress != null ? localAddress : ctx.channel().localAddress();
+        }
+        InetSocketAddress sender = requireIpv6("sender", from);
         if (datagram.sender() == null && sender.getPort() == 0) {
             // A raw channel's address has no port, and no reply could come back.
             throw new IllegalArgumentException(
                     "the datagram names no sender, and " + sender + " has no port: set localAddress");
         }
-        InetSocketAddress recipient = requireIpv6("recipient", datagram.recipient());
+        InetSocketAddress recipient = requireIpv6(
+                "recipient", inner != null ? inner.destination(datagram.recipient()) : datagram.recipient());
         ByteBuf data = datagram.content();
         int length = data.readableBytes();
         if (length > Integer.MAX_VALUE - HEADERS - JumboOption.GROWTH) {
@@ -145,7 +156,7 @@ public final class JumboUdpCodec extends ChannelDuplexHandler {
                 && packet.getUnsignedShort(chain.upperLayerAt() + UdpHeader.DESTINATION_PORT) != localAddress.getPort();
     }
 
-    private @Nullable DatagramPacket decode(ByteBuf packet, HeaderChain chain) {
+    private @Nullable DatagramPacket decode(ByteBuf packet, HeaderChain chain, @Nullable InnerAddresses inner) {
         int at = chain.upperLayerAt();
         int length = UdpHeader.datagramLength(packet, at, chain.claimedUpperLayerLength());
         if (length < 0) {
@@ -161,13 +172,19 @@ public final class JumboUdpCodec extends ChannelDuplexHandler {
         tally.add(FragrepCounter.BYTES_DELIVERED, length - UdpHeader.LENGTH);
         return new DatagramPacket(
                 packet.retainedSlice(at + UdpHeader.LENGTH, length - UdpHeader.LENGTH),
-                socketAddress(packet, chain.finalDestinationAt(), at + UdpHeader.DESTINATION_PORT),
-                socketAddress(packet, packet.readerIndex() + Ipv6Header.SOURCE, at + UdpHeader.SOURCE_PORT));
+                socketAddress(packet, chain.finalDestinationAt(), at + UdpHeader.DESTINATION_PORT, inner),
+                socketAddress(packet, packet.readerIndex() + Ipv6Header.SOURCE, at + UdpHeader.SOURCE_PORT, inner));
     }
 
-    private static InetSocketAddress socketAddress(ByteBuf packet, int addressAt, int portAt) {
-        return new InetSocketAddress(
+    private static InetSocketAddress socketAddress(
+            ByteBuf packet, int addressAt, int portAt, @Nullable InnerAddresses inner) {
+        InetSocketAddress address = new InetSocketAddress(
                 IpAddresses.read(packet, addressAt, Ipv6Address.LENGTH), packet.getUnsignedShort(portAt));
+        return inner != null ? inner.shown(address) : address;
+    }
+
+    private @Nullable InnerAddresses innerAddresses(ChannelHandlerContext ctx) {
+        return localAddress == null ? ctx.channel().attr(InnerAddresses.KEY).get() : null;
     }
 
     private static InetSocketAddress requireIpv6(String name, @Nullable SocketAddress address) {

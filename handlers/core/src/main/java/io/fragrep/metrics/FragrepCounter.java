@@ -49,7 +49,10 @@ public enum FragrepCounter {
     ICMP_ERRORS_SUPPRESSED("ICMP errors held back by the rate limit or a no-reply rule"),
     SOFT_ERRORS_SENT("Packet Too Big soft errors sent"),
     SOFT_ERRORS_RECEIVED("Packet Too Big soft errors accepted"),
-    HARD_ERRORS_RECEIVED("Packet Too Big hard errors accepted");
+    HARD_ERRORS_RECEIVED("Packet Too Big hard errors accepted"),
+
+    // IP over UDP.
+    SOURCES_REFUSED("Packets dropped because another peer has their inner source address, or no more peers fit");
 
     private final String description;
 

@@ -23,10 +23,14 @@ import io.fragrep.message.UndeliveredMessageException;
 import io.fragrep.pmtu.PathMtuTracker;
 import io.fragrep.pmtu.PtbSoftErrorEmitter;
 import io.fragrep.tunnel.CodelQueue;
+import io.fragrep.tunnel.IpOverUdpCodec;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufHolder;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandler;
+import io.netty.channel.socket.DatagramPacket;
+import java.net.InetSocketAddress;
+import java.net.NoRouteToHostException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Queue;
@@ -44,6 +48,7 @@ class IpHandlersFuzzTest {
     }
 
     private static final class Run {
+        private static final InetSocketAddress HERE = new InetSocketAddress("192.0.2.9", 7000);
         private static final int MEMORY = 128 << 10;
         private static final int ERRORS_PER_SECOND = 10;
         private static final int MAX_STEPS = 100;
@@ -59,6 +64,7 @@ class IpHandlersFuzzTest {
         private final ReassemblyDecoder decoder;
         private final PtbSoftErrorEmitter emitter;
         private final Node node;
+        private final boolean overUdp;
         private int replayed;
         private long bytesIn;
         private long bytesOut;
@@ -102,6 +108,11 @@ class IpHandlersFuzzTest {
             node = bench.node(all.stream()
                     .filter(handler -> (chosen >> all.indexOf(handler) & 1) != 0)
                     .toArray(ChannelHandler[]::new));
+            overUdp = script.flag();
+            if (overUdp) {
+                IpOverUdpCodec.Builder link = IpOverUdpCodec.builder().maxPeers(script.oneOf(1, 100));
+                node.channel.pipeline().addFirst((script.flag() ? link.maxRate(10_000_000) : link).build());
+            }
         }
 
         void play() {
@@ -127,7 +138,11 @@ class IpHandlersFuzzTest {
 
         private void receive(byte[] packet) {
             bytesIn += packet.length;
-            node.channel.writeInbound(buffer(packet));
+            node.channel.writeInbound(overUdp ? new DatagramPacket(buffer(packet), HERE, sender()) : buffer(packet));
+        }
+
+        private InetSocketAddress sender() {
+            return new InetSocketAddress("192.0.2.1", script.rarely() ? script.below(3) : 7000);
         }
 
         private void write(byte[] packet) {
@@ -199,6 +214,7 @@ class IpHandlersFuzzTest {
             Throwable cause = write.cause();
             if (cause != null
                     && cause.getClass() != IllegalArgumentException.class
+                    && cause.getClass() != NoRouteToHostException.class
                     && cause.getClass() != UndeliveredMessageException.class) {
                 throw new AssertionError("a write failed by accident", cause);
             }

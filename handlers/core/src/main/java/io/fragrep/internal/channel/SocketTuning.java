@@ -12,7 +12,7 @@ import java.net.InetSocketAddress;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Sets a channel up for the codec, so that the user needs no socket options, and says what it turned out to support.
+ * Sets a channel up for large datagrams, so that the user needs no socket options, and says what it turned out to support.
  */
 final class SocketTuning {
     private static final InternalLogger LOG = InternalLoggerFactory.getInstance(SocketTuning.class);
@@ -30,6 +30,7 @@ final class SocketTuning {
     private static final int JUMBO_FRAME = 9000;
     private static final int ETHERNET = 1500;
 
+    private final Channel channel;
     private final boolean socket;
     private final @Nullable NativeTransport transport;
     private final boolean segmenting;
@@ -45,7 +46,9 @@ final class SocketTuning {
         }
     }
 
-    private SocketTuning(Channel channel, boolean offload, int maxMtu) {
+    /** Leaves the kernel free to fragment. A {@code maxMtu} of 0 is the default. */
+    SocketTuning(Channel channel, boolean offload, int maxMtu) {
+        this.channel = channel;
         chosenMaxMtu = maxMtu;
         socket = channel instanceof DatagramChannel && channel.isOpen();
         transport = socket ? NativeTransport.of(channel) : null;
@@ -94,6 +97,13 @@ final class SocketTuning {
     /** Tells whether the kernel would cut a probe up instead of refusing it, as far as that can be known. */
     boolean wouldFragment(InetSocketAddress recipient, int payload) {
         return socket && !dontFragment.isSet() && !interfaceMtu.fits(recipient, payload);
+    }
+
+    /** Returns about how much data the socket's receive buffer holds, or 0 if there is no socket. */
+    int receiveBuffer() {
+        Integer size = socket ? channel.config().getOption(ChannelOption.SO_RCVBUF) : null;
+        // Linux doubles the size for its bookkeeping (socket(7)). The JDK halves it again, and Netty does not.
+        return size == null ? 0 : transport != null ? size / 2 : size;
     }
 
     /** Undoes what would harm plain UDP on this channel. */

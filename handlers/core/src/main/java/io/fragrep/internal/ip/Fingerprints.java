@@ -41,6 +41,11 @@ final class Fingerprints {
         count = MAX_FRAGMENTS + 1;
     }
 
+    /** Tells whether the packet was this one fragment. */
+    boolean isOnly(int print) {
+        return count == 1 && prints[0] == print;
+    }
+
     boolean contains(int print) {
         if (count > MAX_FRAGMENTS) {
             return true;

@@ -27,7 +27,7 @@ public final class GapReporter {
     public static final int MAX_UNANSWERED = 10;
 
     /** What a pair costs its packet's credit: a report of its own. */
-    private static final int COST = Ipv6Header.LENGTH + Icmpv6.HEADER_LENGTH + Fragrep.PAIR_LENGTH;
+    static final int COST = Ipv6Header.LENGTH + Icmpv6.HEADER_LENGTH + Fragrep.PAIR_LENGTH;
 
     /**
      * Without the last fragment, a pause may only be a slow link. Asking too early would bring the whole tail twice.
@@ -39,9 +39,26 @@ public final class GapReporter {
     private static final long MAX_BACK_OFF = MILLISECONDS.toNanos(1000);
     private static final int MAX_ROUND_TRIPS = 1024;
 
+    /** A packet that may need reports. */
+    interface Subject {
+        PacketKey key();
+
+        /** The Ordinals that have come. */
+        Bitmap ordinals();
+
+        /** The length of its fragmentable part, or -1 until the last fragment has come. */
+        int length();
+
+        /** Takes the cost of an answer from its credit, if that is there. */
+        boolean spend(int bytes);
+
+        /** There will be no more reports, unless a fragment comes. */
+        default void reportsEnded() {}
+    }
+
     /** The reporter's part of a packet's state. */
     static final class Watch {
-        final PartialPacket packet;
+        final Subject packet;
         long serial;
         long queuedFor;
         long due;
@@ -51,7 +68,7 @@ public final class GapReporter {
         boolean reported;
         boolean whole;
 
-        Watch(PartialPacket packet) {
+        Watch(Subject packet) {
             this.packet = packet;
         }
     }
@@ -88,9 +105,12 @@ public final class GapReporter {
             if (now - watch.due < 0) {
                 schedule(watch, watch.due);
             } else if (isWorthReporting(watch) && watch.packet.spend(COST)) {
-                due.computeIfAbsent(watch.packet.key.addresses(), pair -> new ArrayList<>())
+                due.computeIfAbsent(watch.packet.key().addresses(), pair -> new ArrayList<>())
                         .add(watch);
                 repeatLater(watch, now);
+            }
+            if (!watch.queued) {
+                watch.packet.reportsEnded();
             }
         }
         int maxPairs = Math.min(Fragrep.MAX_PAIRS, (mtu - COST) / Fragrep.PAIR_LENGTH + 1);
@@ -109,7 +129,7 @@ public final class GapReporter {
         roundTrips.clear();
     }
 
-    /** A new fragment has come, and more are needed. */
+    /** A new fragment has come and more are needed, or a whole packet has been found missing. */
     void progressed(Watch watch, long now) {
         answered(watch, now);
         long quiet = now + (watch.packet.length() < 0 ? TAIL_PATIENCE * delayNanos : delayNanos);
@@ -137,7 +157,7 @@ public final class GapReporter {
     private void answered(Watch watch, long now) {
         if (watch.unanswered > 0) {
             roundTrips
-                    .computeIfAbsent(watch.packet.key.addresses(), pair -> new ShortestDelay())
+                    .computeIfAbsent(watch.packet.key().addresses(), pair -> new ShortestDelay())
                     .sample(now - watch.firstReportAt);
             watch.unanswered = 0;
         }
@@ -156,7 +176,7 @@ public final class GapReporter {
         if (watch.whole || watch.unanswered == MAX_UNANSWERED) {
             return;
         }
-        ShortestDelay roundTrip = roundTrips.get(watch.packet.key.addresses());
+        ShortestDelay roundTrip = roundTrips.get(watch.packet.key().addresses());
         long interval = roundTrip == null ? FIRST_GUESS_OF_INTERVAL : roundTrip.nanos() * 5 / 4 + 2 * delayNanos;
         long backedOff = interval << Math.max(0, watch.unanswered - TRIES_BEFORE_BACKING_OFF);
         schedule(watch, now + Math.max(interval, Math.min(MAX_BACK_OFF, backedOff)));
@@ -181,8 +201,9 @@ public final class GapReporter {
         addresses.destination().write(out);
         Fragrep.writeHeader(out, type);
         for (Watch watch : watches) {
-            PartialPacket packet = watch.packet;
-            Fragrep.writePair(out, packet.key.identification(), watch.whole ? new Bitmap().fill() : packet.ordinals());
+            Subject packet = watch.packet;
+            Fragrep.writePair(
+                    out, packet.key().identification(), watch.whole ? new Bitmap().fill() : packet.ordinals());
         }
         return Icmpv6.seal(out);
     }

@@ -55,6 +55,7 @@ public final class PacketReassembler {
     private final Limits limits;
     private final boolean integrityCheck;
     private final GapReporter reporter;
+    private final LostPackets lost;
     private final Tally tally;
     private final Listener listener;
 
@@ -70,6 +71,7 @@ public final class PacketReassembler {
         this.limits = limits;
         this.integrityCheck = integrityCheck;
         this.reporter = reporter;
+        this.lost = new LostPackets(reporter, key -> partial.containsKey(key) || finished.containsKey(key));
         this.tally = tally;
         this.listener = listener;
     }
@@ -78,12 +80,17 @@ public final class PacketReassembler {
     public @Nullable Whole add(ByteBuf fragment, HeaderChain chain, int size, long now) {
         long header = FragmentHeader.read(fragment, chain.fragmentAt());
         int dataAt = chain.fragmentAt() + FragmentHeader.LENGTH;
-        if (FragmentHeader.isAtomic(header)) {
-            // RFC 6946: it has nothing to do with other fragments that have its key.
-            return join(fragment, chain, fragment.slice(dataAt, size), FragmentHeader.isRepairable(header));
-        }
         PacketKey key = new PacketKey(AddressPair.of(chain), FragmentHeader.identification(header));
         int print = Fingerprints.of(fragment, header, dataAt, size);
+        if (FragmentHeader.isAtomic(header)) {
+            // RFC 6946: it has nothing to do with other fragments that have its key.
+            boolean repairable = FragmentHeader.isRepairable(header);
+            if (repairable && key.addresses().isUnicast() && !noteAtomic(key, print, size, now)) {
+                tally.increment(FragrepCounter.FRAGMENTS_DUPLICATE);
+                return null;
+            }
+            return join(fragment, chain, fragment.slice(dataAt, size), repairable);
+        }
         PartialPacket packet = find(key, print, now);
         if (packet == null) {
             tally.increment(FragrepCounter.FRAGMENTS_DUPLICATE);
@@ -131,6 +138,7 @@ public final class PacketReassembler {
     public void clear() {
         memory.clear();
         reporter.clear();
+        lost.clear();
         partial.clear();
         senders.clear();
         finished.clear();
@@ -154,15 +162,34 @@ public final class PacketReassembler {
         if (packet != null) {
             return packet;
         }
-        Finished ended = finished.get(key);
-        if (ended != null && now - ended.at < limits.timeoutNanos() && ended.fingerprints.contains(print)) {
+        Fingerprints ended = ended(key, now);
+        if (ended != null && ended.contains(print)) {
             return null;
         }
+        lost.began(key);
         Account sender = senders.computeIfAbsent(key.addresses().source(), source -> new Account());
         packet = new PartialPacket(this, key, sender);
         partial.put(key, packet);
         memory.open(packet, sender, now);
         return packet;
+    }
+
+    /** Tells whether a repairable atomic fragment is new. One that was only late may have been asked for as well. */
+    private boolean noteAtomic(PacketKey key, int print, int size, long now) {
+        Fingerprints ended = ended(key, now);
+        if (ended == null) {
+            Fingerprints only = new Fingerprints();
+            only.add(print);
+            finished.put(key, new Finished(now, only));
+            lost.began(key);
+            lost.completed(key, (long) PartialPacket.AMPLIFICATION * (Ipv6Header.LENGTH + size), now);
+        }
+        return ended == null || !ended.isOnly(print);
+    }
+
+    private @Nullable Fingerprints ended(PacketKey key, long now) {
+        Finished ended = finished.get(key);
+        return ended != null && now - ended.at < limits.timeoutNanos() ? ended.fingerprints : null;
     }
 
     private @Nullable Whole complete(PartialPacket packet, long now) {
@@ -192,6 +219,7 @@ public final class PacketReassembler {
             EcnField.write(whole.packet(), packet.ecn());
             if (isReportable(packet)) {
                 reporter.completed(packet.watch, now);
+                lost.completed(packet.key, packet.takeSpareCredit(), now);
             }
             return whole;
         } finally {
@@ -231,10 +259,10 @@ public final class PacketReassembler {
         }
     }
 
-    private void tellOfStrain(PartialPacket packet, boolean lost) {
+    private void tellOfStrain(PartialPacket packet, boolean givenUp) {
         ByteBuf quote = packet.spend(Ipv6Header.MIN_MTU) ? packet.quote() : null;
         if (quote != null) {
-            listener.strained(quote, Ipv6Header.LENGTH + packet.extent(), lost);
+            listener.strained(quote, Ipv6Header.LENGTH + packet.extent(), givenUp);
         }
     }
 

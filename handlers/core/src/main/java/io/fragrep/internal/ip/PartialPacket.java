@@ -12,9 +12,9 @@ import io.netty.buffer.Unpooled;
 import org.jspecify.annotations.Nullable;
 
 /** An IPv6 packet in reassembly: what must be kept of its fragments beside their data. */
-final class PartialPacket extends Reassembly {
+final class PartialPacket extends Reassembly implements GapReporter.Subject {
     /** All answers together are at most this multiple of what came, since its source address may be forged. */
-    private static final int AMPLIFICATION = 3;
+    static final int AMPLIFICATION = 3;
 
     final PacketKey key;
     final Reassembler.Account sender;
@@ -54,8 +54,20 @@ final class PartialPacket extends Reassembly {
         }
     }
 
-    /** Takes the cost of an answer from the credit, if it is there. */
-    boolean spend(int bytes) {
+    @Override
+    public PacketKey key() {
+        return key;
+    }
+
+    /** Gives up the credit of a packet that is whole, but for what its acknowledgement may cost. */
+    long takeSpareCredit() {
+        long spare = Math.max(0, credit - GapReporter.COST);
+        credit -= spare;
+        return spare;
+    }
+
+    @Override
+    public boolean spend(int bytes) {
         if (credit < bytes) {
             return false;
         }

@@ -40,7 +40,8 @@ public final class HandlerOrder {
             ctx.fireExceptionCaught(new IllegalStateException("wrong handler order "
                     + found.stream().map(Class::getSimpleName).toList()
                     + "; the right one is addLast(responder, encoder, decoder, emitter): "
-                    + "FragrepResponder, FragmentEncoder, ReassemblyDecoder, PtbSoftErrorEmitter"));
+                    + "FragrepResponder, FragmentEncoder, ReassemblyDecoder, PtbSoftErrorEmitter, "
+                    + "all after any IpOverUdpCodec"));
             ctx.close();
         }
     }

@@ -11,6 +11,32 @@ public final class IpPacket {
         return Ipv6Header.isPresent(packet) || Ipv4Header.isPresent(packet);
     }
 
+    /** Tells whether the readable bytes are one packet that is no jumbogram, with a valid header and nothing more. */
+    public static boolean fills(ByteBuf packet) {
+        if (Ipv6Header.isPresent(packet)) {
+            return Ipv6Header.LENGTH + Ipv6Header.payloadLength(packet, packet.readerIndex()) == packet.readableBytes();
+        }
+        return Ipv4Header.isPresent(packet)
+                && Ipv4Header.isValid(packet)
+                && Ipv4Header.totalLength(packet) == packet.readableBytes();
+    }
+
+    /** The Source Address, IPv4-mapped if need be. */
+    public static Ipv6Address source(ByteBuf packet) {
+        return address(packet, Ipv6Header.SOURCE, Ipv4Header.SOURCE);
+    }
+
+    /** The Destination Address, IPv4-mapped if need be. */
+    public static Ipv6Address destination(ByteBuf packet) {
+        return address(packet, Ipv6Header.DESTINATION, Ipv4Header.DESTINATION);
+    }
+
+    private static Ipv6Address address(ByteBuf packet, int inIpv6, int inIpv4) {
+        return Ipv6Header.isPresent(packet)
+                ? Ipv6Address.read(packet, packet.readerIndex() + inIpv6)
+                : Ipv6Address.readIpv4(packet, packet.readerIndex() + inIpv4);
+    }
+
     /** The length by its own header. */
     public static long claimedLength(ByteBuf packet) {
         return Ipv6Header.isPresent(packet) ? JumboOption.packetLength(packet) : Ipv4Header.totalLength(packet);
