@@ -89,6 +89,18 @@ public final class FragrepResponder extends ChannelDuplexHandler {
     }
 
     @Override
+    public void channelRegistered(ChannelHandlerContext ctx) {
+        timer.resume();
+        ctx.fireChannelRegistered();
+    }
+
+    @Override
+    public void channelUnregistered(ChannelHandlerContext ctx) {
+        timer.suspend();
+        ctx.fireChannelUnregistered();
+    }
+
+    @Override
     public void handlerRemoved(ChannelHandlerContext ctx) {
         stop();
     }

@@ -117,6 +117,18 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
     }
 
     @Override
+    public void channelRegistered(ChannelHandlerContext ctx) {
+        timer.resume();
+        ctx.fireChannelRegistered();
+    }
+
+    @Override
+    public void channelUnregistered(ChannelHandlerContext ctx) {
+        timer.suspend();
+        ctx.fireChannelUnregistered();
+    }
+
+    @Override
     public void handlerRemoved(ChannelHandlerContext ctx) {
         stop();
     }

@@ -121,6 +121,18 @@ public final class PathMtuTracker extends ChannelDuplexHandler {
     }
 
     @Override
+    public void channelRegistered(ChannelHandlerContext ctx) {
+        timer.resume();
+        ctx.fireChannelRegistered();
+    }
+
+    @Override
+    public void channelUnregistered(ChannelHandlerContext ctx) {
+        timer.suspend();
+        ctx.fireChannelUnregistered();
+    }
+
+    @Override
     public void handlerRemoved(ChannelHandlerContext ctx) {
         stop();
     }

@@ -38,7 +38,7 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>One {@code ByteBuf} is one IPv6 or IPv4 packet; other messages pass at once. There is one queue, so use it on a
  * channel with one peer. A packet that has waited is flushed when its turn comes. Those that still wait when the
- * handler is removed are passed on.
+ * handler is removed are passed on, and those that wait at a close fail.
  */
 public final class CodelQueue extends ChannelDuplexHandler {
     /** What a waiting packet costs beside its bytes. */
@@ -55,6 +55,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
     private @Nullable LoopTimer timer;
     private long bytes;
     private boolean draining;
+    private boolean closing;
 
     /** Makes a queue with the default settings. */
     public CodelQueue() {
@@ -83,19 +84,42 @@ public final class CodelQueue extends ChannelDuplexHandler {
     }
 
     @Override
+    public void channelRegistered(ChannelHandlerContext ctx) {
+        timer().resume();
+        ctx.fireChannelRegistered();
+    }
+
+    @Override
+    public void channelUnregistered(ChannelHandlerContext ctx) {
+        timer().suspend();
+        ctx.fireChannelUnregistered();
+    }
+
+    @Override
     public void handlerRemoved(ChannelHandlerContext ctx) {
+        empty(ctx, ctx.channel().isOpen());
+    }
+
+    /** A channel that lingers stays open and unwritable, which is no congestion. */
+    @Override
+    public void close(ChannelHandlerContext ctx, ChannelPromise promise) {
+        closing = true;
+        empty(ctx, false);
+        ctx.close(promise);
+    }
+
+    private void empty(ChannelHandlerContext ctx, boolean passOn) {
         timer().cancel();
-        boolean passedOn = false;
+        boolean hadPackets = !queue.isEmpty();
         while (!queue.isEmpty()) {
             Waiting next = take();
-            if (ctx.channel().isOpen()) {
+            if (passOn) {
                 ctx.write(next.packet, next.promise);
-                passedOn = true;
             } else {
                 fail(next.packet, next.promise, UndeliveredReason.CLOSED, "the channel closed");
             }
         }
-        if (passedOn) {
+        if (passOn && hadPackets) {
             ctx.flush();
         }
     }
@@ -104,6 +128,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
     public void write(ChannelHandlerContext ctx, Object message, ChannelPromise promise) {
         if (!(message instanceof ByteBuf packet)
                 || (queue.isEmpty() && ctx.channel().isWritable())
+                || closing
                 || !ctx.channel().isOpen()) {
             ctx.write(message, promise);
             return;
@@ -213,7 +238,10 @@ public final class CodelQueue extends ChannelDuplexHandler {
     private static void fail(ByteBuf packet, ChannelPromise promise, UndeliveredReason reason, String why) {
         String text = "dropped a packet of " + packet.readableBytes() + " bytes: " + why;
         packet.release();
-        promise.tryFailure(new UndeliveredMessageException(reason, text, null));
+        // A void promise would raise its failure in the pipeline, where most servers close the channel.
+        if (!promise.isVoid()) {
+            promise.tryFailure(new UndeliveredMessageException(reason, text, null));
+        }
     }
 
     private LoopTimer timer() {

@@ -8,7 +8,6 @@ import io.fragrep.internal.ip.PeerTable;
 import io.fragrep.internal.pipeline.HandlerOrder;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
-import io.fragrep.internal.time.LoopTimer;
 import io.fragrep.internal.wire.IpPacket;
 import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Ipv6Address;
@@ -72,9 +71,6 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
     @SuppressWarnings("NullAway.Init") // Set by handlerAdded.
     private PacedWriter writer;
 
-    @SuppressWarnings("NullAway.Init") // Set by handlerAdded.
-    private LoopTimer clock;
-
     /** True while an ICMPv6 message is being read. If it is a report, what is written meanwhile are its repairs. */
     private boolean answering;
 
@@ -101,10 +97,22 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-        clock = new LoopTimer(ctx.executor(), () -> {});
+
         writer = new PacedWriter(ctx, offload, bitsPerSecond, tally);
-        ctx.channel().attr(InnerAddresses.KEY).set(new InnerAddresses(ctx.channel(), peers, clock::now));
+        ctx.channel().attr(InnerAddresses.KEY).set(new InnerAddresses(ctx.channel(), peers, writer.timer()::now));
         HandlerOrder.check(ctx);
+    }
+
+    @Override
+    public void channelRegistered(ChannelHandlerContext ctx) {
+        writer.timer().resume();
+        ctx.fireChannelRegistered();
+    }
+
+    @Override
+    public void channelUnregistered(ChannelHandlerContext ctx) {
+        writer.timer().suspend();
+        ctx.fireChannelUnregistered();
     }
 
     @Override
@@ -190,7 +198,12 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
         if (sender == null || sender.getPort() == 0 || !source.isSingleNode()) {
             return true;
         }
-        if (peers.heard(source, IpPacket.destination(packet), sender, clock.now()) || connectedTo(ctx) != null) {
+        if (peers.heard(
+                        source,
+                        IpPacket.destination(packet),
+                        sender,
+                        writer.timer().now())
+                || connectedTo(ctx) != null) {
             return true;
         }
         tally.increment(FragrepCounter.SOURCES_REFUSED);
@@ -202,7 +215,8 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
         if (connected != null) {
             return connected;
         }
-        PeerTable.Peer peer = peers.find(IpPacket.destination(packet), clock.now());
+        PeerTable.Peer peer =
+                peers.find(IpPacket.destination(packet), writer.timer().now());
         return peer == null ? null : peer.outer();
     }
 

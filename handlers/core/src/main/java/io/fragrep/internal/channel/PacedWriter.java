@@ -62,7 +62,7 @@ public final class PacedWriter {
         this.tally = tally;
         SocketTuning tuning = new SocketTuning(ctx.channel(), offload, 0);
         writer = new DatagramWriter(ctx, tuning, tally, (recipient, cause) -> {}, this::tellResults);
-        timer = new LoopTimer(ctx.executor(), this::send);
+        timer = new LoopTimer(ctx, this::send);
         int buffer = tuning.receiveBuffer();
         if (bitsPerSecond > 0) {
             limit = new RateLimit(bitsPerSecond / 8.0, bitsPerSecond / 8.0 * BURST_SECONDS, timer.now());
@@ -98,6 +98,11 @@ public final class PacedWriter {
             ordinary.add(unflushed.remove());
         }
         send();
+    }
+
+    /** Its timer must be told when the channel leaves an event loop or joins one. */
+    public LoopTimer timer() {
+        return timer;
     }
 
     /** Hands all that waits to the channel at once, which fails it if it has closed. */

@@ -324,12 +324,10 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
         return outbound != null && outbound.path.state() == Path.State.CLOSED;
     }
 
-    /** Tells the peer, on the flow of each direction, that we are going. The last report goes first. */
+    /** Tells the peer, on the flow of each direction, that we are going.  */
     void sayGoodbye(long now) {
         if (inbound != null && inbound.wantsReports()) {
-            inbound.reportLast(now);
-            context.sendControl(
-                    inbound.address(), inbound.key.token(), inbound.key.instance(), ControlMessage.GOODBYE, 0);
+            inbound.sayGoodbye(now);
         }
         if (outbound != null && outbound.path.answers && outbound.path.state() == Path.State.ANSWERING) {
             context.sendControl(

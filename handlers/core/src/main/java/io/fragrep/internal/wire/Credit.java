@@ -20,6 +20,14 @@ public record Credit(int admitted, int offer, int unread, int room, int buffer, 
     /** What a report without credit stands for. */
     public static final Credit UNLIMITED = new Credit(0, NO_LIMIT, 0, NO_LIMIT, NO_LIMIT, 0);
 
+    /** Beyond its bytes, a datagram takes about this much of a socket's buffer. */
+    public static final int SOCKET_OVERHEAD = 512;
+
+    /** What a datagram takes of a socket's buffer. */
+    public static int cost(int datagramBytes) {
+        return datagramBytes + SOCKET_OVERHEAD;
+    }
+
     /** Returns null if an amount is negative. */
     static @Nullable Credit read(ByteBuf packet, int at) {
         Credit credit = new Credit(

@@ -3,6 +3,7 @@ package io.fragrep.internal.codec.path;
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.Credit;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Ipv6Header;
 import java.net.InetSocketAddress;
@@ -53,6 +54,9 @@ public final class Path {
     private State state;
     private boolean hasAnswered;
     private long sentWhileNew;
+
+    /** What it has put in the send buffer while {@link #unknown}. */
+    private long parked;
 
     /** True until anything has come from the address, or it is lost. Until then its datagrams may not have left. */
     private boolean unknown;
@@ -127,8 +131,8 @@ public final class Path {
         prober.onSent(size, now);
         if (state == State.NEW) {
             sentWhileNew += size;
-            context.bytesToUnknown += unknown ? size : 0;
         }
+        park(size);
         return retries.stamp(kind, now);
     }
 
@@ -237,7 +241,7 @@ public final class Path {
             state = State.LOST;
             markKnown();
         }
-        return hasAnswered || retries.unanswered() <= FIRST_RETRIES;
+        return hasAnswered || (retries.unanswered() <= FIRST_RETRIES && (!unknown || roomToPark() > 0));
     }
 
     /** A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. */
@@ -292,7 +296,7 @@ public final class Path {
     public void markKnown() {
         if (unknown) {
             unknown = false;
-            context.bytesToUnknown -= sentWhileNew;
+            context.bytesToUnknown -= parked;
         }
     }
 
@@ -302,8 +306,19 @@ public final class Path {
      */
     private long firstWindow() {
         long window = Math.min(MAX_FIRST_WINDOW, throttle.windowBytes());
-        long share = sentWhileNew + context.sendBuffer / 2 - context.bytesToUnknown;
+        long share = sentWhileNew + roomToPark() * datagramSize() / Credit.cost(datagramSize());
         return Math.max(1, unknown ? Math.min(window, share) : window);
+    }
+
+    private long roomToPark() {
+        return context.sendBuffer / 2 - context.bytesToUnknown;
+    }
+
+    private void park(int size) {
+        if (unknown) {
+            parked += Credit.cost(size);
+            context.bytesToUnknown += Credit.cost(size);
+        }
     }
 
     private void heard(long now) {

@@ -13,8 +13,6 @@ import java.util.function.Supplier;
  * controller's window and pace, and against the socket buffer that the receiver says it has.
  */
 public final class Throttle {
-    /** Beyond its bytes, a datagram takes about this much of a socket's buffer. */
-    private static final int SOCKET_OVERHEAD = 512;
 
     /** However quick its application, a receiver may be away from its socket for this long. */
     private static final long MIN_AWAY = MILLISECONDS.toNanos(1);
@@ -84,7 +82,7 @@ public final class Throttle {
     /** Counts a datagram against the turn without following it: parity, or a copy of a repair. */
     public void spend(int bytes) {
         window -= bytes;
-        buffer -= bytes + SOCKET_OVERHEAD;
+        buffer -= Credit.cost(bytes);
         pacer.spend(bytes);
     }
 
@@ -125,7 +123,9 @@ public final class Throttle {
         if (receiverBuffer != Credit.NO_LIMIT) {
             double away = (double) Math.max(MIN_AWAY, roundTrip.peerAway());
             double absences = Math.max(1, roundTrip.least() / away);
-            buffer = (long) (receiverBuffer * absences) - bytesInFlight - (long) SOCKET_OVERHEAD * datagramsInFlight;
+            buffer = (long) (receiverBuffer * absences)
+                    - bytesInFlight
+                    - (long) Credit.SOCKET_OVERHEAD * datagramsInFlight;
             if (absences > 1) {
                 bytesPerSecond = Math.min(bytesPerSecond, (long) (receiverBuffer * 1e9 / away));
                 burst = Math.min(burst, receiverBuffer);

@@ -8,6 +8,7 @@ import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.reassembly.Reassembler;
 import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.Credit;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.IpProtocol;
@@ -160,7 +161,10 @@ public final class Inbound {
 
     /** Tells whether the flow has come to where credit matters. */
     public boolean needsCredit() {
-        return reportedBytes > BULK_BYTES || unreadBytes > 0 || squeezed || !parcels.isEmpty();
+        return reportedBytes > Math.min(BULK_BYTES, context.codec.receiveBuffer / 8)
+                || unreadBytes > 0
+                || squeezed
+                || !parcels.isEmpty();
     }
 
     /** Notes a datagram, and tells whether the flow has moved. */
@@ -181,7 +185,7 @@ public final class Inbound {
             int ordinal = Math.max(0, FragmentHeader.ordinal(header));
             timing.onFragment(
                     FragmentHeader.identification(header), ordinal, FragmentHeader.hasMore(header), fragment.length);
-            reportedBytes += fragment.length;
+            reportedBytes += Credit.cost(fragment.length);
         }
         context.assembler.add(this, fragment, stride, now);
         if (timing.isOverdue(context.reporter.batchBytes())) {
@@ -254,10 +258,15 @@ public final class Inbound {
         }
     }
 
-    /** Sends one report whatever the flow has paid for. Only our own close brings it. */
-    public void reportLast(long now) {
-        timing.allow(Path.MIN_DATAGRAM);
-        report(now);
+    /** Sends the last report and a goodbye. An address that is not proven gets only what it has paid for. */
+    public void sayGoodbye(long now) {
+        if (isProven()) {
+            timing.allow(Path.MIN_DATAGRAM + ControlMessage.MIN_PACKET);
+        }
+        if (spend(ControlMessage.MIN_PACKET)) {
+            report(now);
+            context.codec.sendControl(address, key.token(), key.instance(), ControlMessage.GOODBYE, 0);
+        }
     }
 
     /** Tells whether so many bytes may be sent in reply, and if so counts them. */

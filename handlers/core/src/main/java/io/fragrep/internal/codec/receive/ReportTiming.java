@@ -3,6 +3,8 @@ package io.fragrep.internal.codec.receive;
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
+import io.fragrep.internal.wire.Credit;
+
 /**
  * When a flow's next report is due, and how large it may be. Reports answer fragments and tell of new credit. The
  * sender, which knows the round trip and the reordering, decides what to resend and asks again if a report is late.
@@ -104,7 +106,7 @@ final class ReportTiming {
 
     /** No amplifier: an address gets back less than three times what came from it (RFC 9000 section 8). */
     private void onBytes(int bytes) {
-        bytesSince = Math.min(1 << 30, bytesSince + bytes);
+        bytesSince = Math.min(1 << 30, bytesSince + Credit.cost(bytes));
         allowance = Math.min(MAX_ALLOWANCE, allowance + 3 * bytes - 1);
     }
 }

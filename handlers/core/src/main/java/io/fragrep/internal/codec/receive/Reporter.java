@@ -33,7 +33,7 @@ final class Reporter {
     private static final int MIN_PAIRS = 3;
     private static final int MAX_BATCH = 128 * 1024;
 
-    /** The socket's buffer is shared by the flows that sent a batch or more in this period or the last. */
+    /** The socket's buffer is shared by the flows that sent a good part of it in this period or the last. */
     private static final long PERIOD = MILLISECONDS.toNanos(100);
 
     private static final int MIN_SHARE = 16 * 1024;
@@ -115,7 +115,8 @@ final class Reporter {
         long before = flow.period == period ? flow.bytesInPeriod : 0;
         flow.period = period;
         flow.bytesInPeriod = before + flow.timing.bytesSinceReport();
-        busyFlows += before < MAX_BATCH && flow.bytesInPeriod >= MAX_BATCH ? 1 : 0;
+        int busy = Math.min(MAX_BATCH, codec.receiveBuffer / 16);
+        busyFlows += before < busy && flow.bytesInPeriod >= busy ? 1 : 0;
     }
 
     /** Sends the soft error that is owed, if any. The packet is gone, so the quote is a header of its flow. */
