@@ -10,7 +10,7 @@
   </parent>
 
   <artifactId>fragrep-example-ip</artifactId>
-  <description>A tunnel and a jumbogram, made of the single-purpose handlers</description>
+  <description>A tunnel and a jumbogram, made of the small handlers</description>
 
   <properties>
     <maven.install.skip>true</maven.install.skip>

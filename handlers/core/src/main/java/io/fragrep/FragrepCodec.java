@@ -294,9 +294,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         }
 
         /**
-         * Sets the largest IP packet to try on a path. The default is 9000, or 1500 where the socket cannot forbid the
-         * kernel to fragment a probe: on NIO, and with {@link #plainClients}.
-         */
+         * Sets the largest IP packet to try on a path. The default is 9000 on epoll and io_uring. It is 1500 where the kernel might fragment a probe: on NIO, with {@link #plainClients}, and on Netty before 4.1.76. */
         public Builder maxMtu(int bytes) {
             maxMtu = SettingRange.check("maxMtu", bytes, 576, 65_535);
             return this;
@@ -338,7 +336,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
             return this;
         }
 
-        /** With false, UDP GSO and GRO stay off on epoll, so a capture shows each datagram as it is on the wire. */
+        /** With false, UDP GSO (on epoll and io_uring) and GRO (on epoll) stay off, so a capture shows each datagram as it is on the wire. */
         public Builder offload(boolean on) {
             offload = on;
             return this;

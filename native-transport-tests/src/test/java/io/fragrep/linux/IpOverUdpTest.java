@@ -40,7 +40,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** The single-purpose handlers on UDP sockets, with no settings, as an application would use them. */
+/** The small handlers on UDP sockets, with no settings, as an application would use them. */
 class IpOverUdpTest {
     private static final int PORT = 7000;
     private static final int SIZE = 50_000;

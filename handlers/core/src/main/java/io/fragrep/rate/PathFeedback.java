@@ -23,7 +23,7 @@ public interface PathFeedback {
     /** Returns the round trip that this feedback measured, or -1 if it measured none. */
     long roundTripNanos();
 
-    /** Returns the smoothed round trip. */
+    /** Returns the smoothed round trip. Where reports are sparse, it includes the wait for one. */
     long smoothedRoundTripNanos();
 
     /** Returns the least round trip of the last ten or twenty seconds: that of the path with no queue. */
@@ -31,7 +31,19 @@ public interface PathFeedback {
         return smoothedRoundTripNanos();
     }
 
-    /** Returns the size of a full datagram on this path. */
+    /**
+ * Returns how long the newest datagram waited in queues on its way to the peer, or -1 if this feedback did not measure
+ * that. A queue on the way back counts only if the peer is too old to tell the two apart.
+ */
+default long queueDelayNanos() { return roundTripNanos() < 0 ? -1 : Math.max(0, roundTripNanos() - leastRoundTripNanos()); }
+
+/**
+ * Returns when the newest datagram arrived by the peer's clock, or by ours if the peer is too old to say. The bytes
+ * delivered over the steps of this time are the rate of delivery. It may jump if the peer restarts.
+ */
+default long arrivalNanos() { return nowNanos(); }
+
+/** Returns the size of a full datagram on this path. */
     int datagramSize();
 
     /** Tells whether data has had to wait for the window or the pacer since the last feedback. */

@@ -2,7 +2,7 @@ package io.fragrep.rate;
 
 /**
  * Decides how fast the codec sends to one peer. Repairs go first and count like any other datagram. Each peer gets its
- * own instance, and a new one after an outage; all calls come from the channel's event loop.
+ * own instance, and a new one after an outage of over ten seconds or a change of path; all calls come from the channel's event loop.
  *
  * <pre>{@code
  * FragrepCodec.builder().rateController(() -> RateController.fixed(200_000_000)).build();
@@ -13,7 +13,7 @@ package io.fragrep.rate;
 public interface RateController {
     /** Returns the default, which finds a path's rate from delay and delivery, and tolerates random loss. */
     static RateController adaptive() {
-        return new AdaptiveRate();
+        return new ModelRate();
     }
 
     /**

@@ -1,5 +1,7 @@
 package io.fragrep.tunnel;
 
+import io.fragrep.internal.pipeline.NettyJars;
+
 import io.fragrep.internal.channel.IcmpErrors;
 import io.fragrep.internal.channel.InnerAddresses;
 import io.fragrep.internal.channel.PacedWriter;
@@ -25,7 +27,7 @@ import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Carries one IP packet in each UDP datagram, so that the single-purpose handlers can run on an ordinary UDP channel.
+ * Carries one IP packet in each UDP datagram, so that the small handlers can run on an ordinary UDP channel.
  * It stands nearest the network, and needs no privileges and no socket options.
  *
  * <pre>{@code
@@ -235,7 +237,7 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
         private long peerTimeoutNanos = Duration.ofSeconds(60).toNanos();
         private boolean offload = true;
 
-        private Builder() {}
+        private Builder() { NettyJars.check(); }
 
         /**
          * Sets the most that the channel sends, to all peers together, from 8 kbit/s to 1 Tbit/s. It counts the inner

@@ -29,7 +29,8 @@ final class ImpairedPath {
     final LinkCounters counters = new LinkCounters();
 
     private final DelayLine line = new DelayLine();
-    private final long stream;
+    private final Bottleneck bottleneck = new Bottleneck();
+private final long stream;
     private Impairment impairment = Impairment.none();
     private SplittableRandom random;
 
@@ -37,9 +38,10 @@ final class ImpairedPath {
     private double lossAfterSuccess;
     private double nextLoss;
 
-    private long busyUntil;
-    /** The fraction of a nanosecond that {@link #busyUntil} leaves out, so that high rates are exact too. */
-    private double busyRemainder;
+    
+    /** When the packet in hand leaves the bottleneck. */
+    private long departure;
+
 
     private long lastDue;
 
@@ -96,21 +98,21 @@ final class ImpairedPath {
     private void offer(Transit packet, long now) {
         LinkCounter dropped = admit(packet, now);
         packet.count(OFFERED);
-        dispatch(packet, dropped, now);
+        dispatch(packet, dropped);
     }
 
     /** Takes over a packet that has come out of another path, without copying it. */
     void forward(Transit packet, long now) {
-        dispatch(packet, admit(packet, now), now);
+        dispatch(packet, admit(packet, now));
     }
 
-    private void dispatch(Transit packet, @Nullable LinkCounter dropped, long now) {
+    private void dispatch(Transit packet, @Nullable LinkCounter dropped) {
         if (dropped != null) {
             packet.drop(dropped);
             return;
         }
         long jitter = impairment.jitterNanos == 0 ? 0 : random.nextLong(impairment.jitterNanos + 1);
-        long departure = impairment.bitsPerSecond == 0 ? now : busyUntil;
+        
         lastDue = Math.max(lastDue, departure + impairment.delayNanos + jitter);
 
         long damage = pickDamage(packet);
@@ -139,14 +141,8 @@ final class ImpairedPath {
         if (impairment.mtu > 0 && size > impairment.mtu) {
             return OVERSIZED;
         }
-        if (impairment.bitsPerSecond > 0) {
-            if (backlog(now) > impairment.queueNanos) {
-                return OVERFLOWED;
-            }
-            double nanos = size * 8e9 / impairment.bitsPerSecond + busyRemainder;
-            busyUntil = Math.max(busyUntil, now) + (long) nanos;
-            busyRemainder = nanos - Math.floor(nanos);
-        }
+        departure = bottleneck.admit(impairment, size, now);
+if (departure == Bottleneck.DROPPED) { return OVERFLOWED; }
         boolean lost = chance(nextLoss);
         nextLoss = lost ? lossAfterLoss : lossAfterSuccess;
         return lost ? LOST : null;
@@ -178,7 +174,7 @@ final class ImpairedPath {
 
     /** How long a packet offered now would wait in the queue. */
     long backlog(long now) {
-        return Math.max(0, busyUntil - now);
+        return bottleneck.backlog(now);
     }
 
     /** When the next packet is due, or {@code Long.MAX_VALUE} if none is in flight. */

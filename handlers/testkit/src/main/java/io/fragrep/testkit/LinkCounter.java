@@ -11,7 +11,7 @@ public enum LinkCounter {
     LOST,
     /** Dropped as larger than the MTU. */
     OVERSIZED,
-    /** Dropped because the queue of a rate limit, or the receive buffer of a host, was full. */
+    /** Dropped because the queue of a rate limit, or the receive buffer of a host, was full, or by a policer. */
     OVERFLOWED,
     /** Extra copies that the network made. */
     DUPLICATED,

@@ -1,4 +1,4 @@
-/** Two programs made of the single-purpose handlers. Each is one file. */
+/** Two programs made of the small handlers. Each is one file. */
 @NullMarked
 package io.fragrep.example.ip;
 

@@ -66,8 +66,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     /** Where the latest report came from, if that is not where we send. */
     private @Nullable InetSocketAddress reportedFrom;
 
-    /** The highest version of the wire format that both ends are known to read. */
-    private int version = 1;
+    
 
     /** What the application was last told of the peer. */
     private PeerEvent.@Nullable Kind presence;
@@ -143,7 +142,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
 
     /** The peer waits for credit. */
     void onRequest(Arrival request, InetSocketAddress from, long now) {
-        version = ControlMessage.CREDIT_VERSION;
+        
         seen(from, now).onRequest((int) request.secondHeader, request.wordAt(0), request.wordAt(4), now);
     }
 
@@ -170,8 +169,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
 
     /** Takes the answer to one of the path's probes. */
     void onAnswer(int word, long now) {
-        version = ControlMessage.commonVersion(word);
-        outbound().onAnswer(ControlMessage.probeLength(word), version, now);
+        outbound().onAnswer(ControlMessage.probeLength(word), ControlMessage.commonVersion(word), now);
         heard(outbound().path, now);
     }
 
@@ -228,14 +226,13 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     /** Trades flows with the connection that a stranger began in, whose flow has proved to be from this address. */
     void adopt(Connection stranger) {
         Inbound flow = stranger.inbound();
-        int flowVersion = stranger.version;
-        stranger.version = version;
+        
         stranger.inbound = inbound;
         stranger.presence = null;
         if (inbound != null) {
             inbound.setOwner(stranger);
         }
-        version = flowVersion;
+        
         inbound = flow;
         flow.setOwner(this);
         stranger.wake();
@@ -253,19 +250,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
         }
     }
 
-    /** A probe on the inbound flow tells what the peer reads. */
-    void onProbe(int word) {
-        boolean before = readsCredit();
-        version = ControlMessage.commonVersion(word);
-        if (readsCredit() && !before && inbound().needsCredit()) {
-            inbound().reportSoon();
-        }
-    }
-
-    @Override
-    public boolean readsCredit() {
-        return version >= ControlMessage.CREDIT_VERSION;
-    }
+    
 
     @Override
     public boolean isProven() {
@@ -273,7 +258,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     }
 
     private void proveInbound(Inbound flow, long now) {
-        if (flow.wantsReports() && flow.needsCredit() && !isProven()) {
+        if (flow.wantsReports() && flow.needsAdmission() && !isProven()) {
             proof().want(flow.address(), now);
         }
         if (proof != null && proof.isDue(flow.address(), now) && flow.spend(ControlMessage.MIN_PACKET)) {
@@ -282,10 +267,9 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     }
 
     /** Takes the answer to a probe of an address. */
-    void onProof(int word, long now) {
+    void onProof(long now) {
         proof().onAnswer();
         if (inbound != null && isProven()) {
-            version = ControlMessage.commonVersion(word);
             inbound.onProven(now);
         }
         follow(now);
@@ -336,10 +320,13 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     }
 
     /** The peer that we send to is going. It repeats its last report until we say that nothing is unconfirmed. */
-    void onReceiversGoodbye() {
+    void onReceiversGoodbye(long now) {
         Path path = outbound().path;
         path.onGoodbye();
-        if (!outbound().backlog.hasPackets()) {
+        if (outbound().backlog.hasPackets()) {
+// This pays for the report, which an address that is not proven gets only in return.
+outbound().retry(now);
+} else {
             context.sendControl(path.address(), context.instance, path.token, ControlMessage.GOODBYE_ANSWER, 0);
         }
         announce(PeerEvent.Kind.CLOSED, name);

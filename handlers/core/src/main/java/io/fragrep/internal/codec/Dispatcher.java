@@ -72,8 +72,8 @@ final class Dispatcher {
                     table.forReading(message, from, now).onRequest(message, from, now);
                 }
             }
-            case CONTROL | ControlMessage.GOODBYE -> onGoodbye(message, false);
-            case CONTROL | ControlMessage.GOODBYE_ANSWER -> onGoodbye(message, true);
+            case CONTROL | ControlMessage.GOODBYE -> onGoodbye(message, false, now);
+            case CONTROL | ControlMessage.GOODBYE_ANSWER -> onGoodbye(message, true, now);
             case TOO_BIG | PacketTooBig.SOFT_LOST, TOO_BIG | PacketTooBig.SOFT_FORWARDED -> {
                 Connection connection = sender(message);
                 if (connection != null) {
@@ -85,13 +85,14 @@ final class Dispatcher {
         }
     }
 
-    private void onReport(Arrival message, InetSocketAddress from, boolean withCredit, long now) {
+    private void onReport(Arrival message, InetSocketAddress from, boolean isShort, long now) {
         Connection connection = sender(message);
         if (connection == null) {
             return;
         }
-        if (report.read(
-                message.buffer, message.at + Ipv6Header.LENGTH, message.length - Ipv6Header.LENGTH, withCredit)) {
+        int at = message.at + Ipv6Header.LENGTH;
+int length = message.length - Ipv6Header.LENGTH;
+if (isShort ? report.readShort(message.buffer, at, length) : report.read(message.buffer, at, length)) {
             tally.increment(FragrepCounter.REPORTS_RECEIVED);
             connection.onReport(report, from, now);
         } else {
@@ -111,13 +112,9 @@ final class Dispatcher {
                     ControlMessage.ANSWER,
                     answer);
         }
-        Connection connection = table.withFlow(probe.source, probe.destination);
-        if (connection != null) {
-            connection.onProbe(word);
-            return;
-        }
+        if (table.withFlow(probe.source, probe.destination) != null) { return; }
         // The peer is proving our address, perhaps a new one. Reports from it show that its flows may follow.
-        for (connection = table.at(from); connection != null; connection = connection.earlier) {
+        for (Connection connection = table.at(from); connection != null; connection = connection.earlier) {
             if (connection.inbound != null && connection.inbound.wantsReports()) {
                 connection.inbound.reportSoon();
             }
@@ -129,20 +126,20 @@ final class Dispatcher {
         if (connection == null) {
             tally.increment(FragrepCounter.UNSOLICITED);
         } else if (connection.outbound == null || connection.outbound.path.token != answer.source) {
-            connection.onProof((int) answer.secondHeader, now);
+            connection.onProof(now);
         } else if (sender(answer) != null) {
             connection.onAnswer((int) answer.secondHeader, now);
         }
     }
 
-    private void onGoodbye(Arrival message, boolean isAnswer) {
+    private void onGoodbye(Arrival message, boolean isAnswer, long now) {
         Connection connection = table.withFlow(message.source, message.destination);
         if (connection != null) {
             connection.onSendersGoodbye(isAnswer);
         } else if (isAnswer) {
             tally.increment(FragrepCounter.UNSOLICITED);
         } else if ((connection = sender(message)) != null) {
-            connection.onReceiversGoodbye();
+            connection.onReceiversGoodbye(now);
         }
     }
 

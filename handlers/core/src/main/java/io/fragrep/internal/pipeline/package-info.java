@@ -1,4 +1,4 @@
-/** What the single-purpose handlers share as handlers. Not public API. */
+/** What the small handlers share as handlers. Not public API. */
 @NullMarked
 package io.fragrep.internal.pipeline;
 

@@ -13,8 +13,8 @@ import io.netty.buffer.ByteBuf;
  *    the parity of a packet, as long as one of its full fragments:
  *  4 |                        Identification                         |
  *  8 |  the XOR of the fragments' data ...
- *    a report with credit:
- *  4 |  the {@link Credit}, and then the pairs of a FRAGREP ...
+ *    a report:
+ *  4 |  a {@link Receipt}, the {@link Credit}, an Identification, and {@link ShortPair}s that count from it ...
  *    a request for credit:
  *  4 |            Identification of the parcel that waits            |
  *  8 |           Its Message Length, or 0 if no parcel waits         |
@@ -33,7 +33,7 @@ public final class ControlMessage {
     public static final int GOODBYE = 5;
     public static final int GOODBYE_ANSWER = 6;
 
-    /** The version that adds credit, requests and goodbyes. It is the highest that this release reads. */
+    /** The version that adds numbers, receipts, credit, requests and goodbyes. It is the highest that this release reads. */
     public static final int CREDIT_VERSION = 2;
 
     /** The length of a message with one word after its checksum, IPv6 header included. */

@@ -10,7 +10,8 @@ public final class Arrival {
     public ByteBuf buffer = Unpooled.EMPTY_BUFFER;
     public int at;
     public int length;
-    public int nextHeader;
+    public int firstWord;
+public int nextHeader;
 
     /** The low halves of the inner addresses. */
     public long source;
@@ -29,7 +30,8 @@ public final class Arrival {
             return false;
         }
         long start = datagram.getLong(at);
-        nextHeader = (int) start >> 8 & 0xFF;
+        firstWord = (int) (start >>> 32);
+nextHeader = (int) start >> 8 & 0xFF;
         source = datagram.getLong(at + Ipv6Header.SOURCE + 8);
         destination = datagram.getLong(at + Ipv6Header.DESTINATION + 8);
         secondHeader = datagram.getLong(at + Ipv6Header.LENGTH);

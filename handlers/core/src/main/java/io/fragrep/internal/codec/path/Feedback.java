@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.path;
 
+import io.fragrep.internal.wire.DatagramNumber;
+
 import io.fragrep.rate.PathFeedback;
 
 /** Gathers what a peer's rate controller is told next. */
@@ -13,7 +15,9 @@ final class Feedback implements PathFeedback {
     long newestSentAt;
     long roundTrip = -1;
 
-    int datagramSize;
+    long queueDelay = -1;
+long arrival;
+int datagramSize;
     boolean wasDelayed;
     boolean wasIdle;
 
@@ -23,7 +27,7 @@ final class Feedback implements PathFeedback {
 
     void reset() {
         deliveredBytes = lostBytes = 0;
-        roundTrip = -1;
+roundTrip = queueDelay = -1;
         wasDelayed = wasIdle = false;
     }
 
@@ -59,7 +63,7 @@ final class Feedback implements PathFeedback {
 
     @Override
     public long smoothedRoundTripNanos() {
-        return estimate.smoothed();
+        return estimate.smoothed() + estimate.reportInterval() - DatagramNumber.MIN_INTERVAL;
     }
 
     @Override
@@ -68,7 +72,13 @@ final class Feedback implements PathFeedback {
     }
 
     @Override
-    public int datagramSize() {
+public long queueDelayNanos() { return queueDelay; }
+
+@Override
+public long arrivalNanos() { return arrival; }
+
+@Override
+public int datagramSize() {
         return datagramSize;
     }
 

@@ -25,6 +25,11 @@ final class LossDetector {
     private long firstHeardAt;
     private boolean repairIsNewest;
 
+/** Whether the latest report had a receipt. If not, the delay and the loss must be inferred from its fragments. */
+private boolean exact;
+
+private long receiptStamp;
+
     LossDetector(RoundTrip roundTrip, LossRate lossRate, RetryTimer retries, Tally tally, long now) {
         this.roundTrip = roundTrip;
         this.lossRate = lossRate;
@@ -37,7 +42,15 @@ final class LossDetector {
         return newest;
     }
 
-    long reorderWidth(long now) {
+    boolean isExact() { return exact; }
+
+/** Comes first in each report. A receipt names the newest datagram that has arrived. */
+void onReport(boolean hasReceipt, long stamp) {
+exact = hasReceipt;
+receiptStamp = stamp;
+if (exact && stamp - newest > 0) { newest = stamp; retries.onMeasured(); } }
+
+long reorderWidth(long now) {
         return reorder.width(roundTrip, now);
     }
 
@@ -61,10 +74,10 @@ final class LossDetector {
                 hasNewFirst = true;
                 newestFirst = stamp;
             }
-        } else if (Stamp.age(stamp, now) < roundTrip.tooSoon()) {
+        } else if (exact ? stamp - receiptStamp > 0 : Stamp.age(stamp, now) < roundTrip.tooSoon()) {
             tally.increment(FragrepCounter.FRAGMENTS_RESENT_NEEDLESSLY);
             if (kind == Stamp.REPAIR) {
-                lossRate.takeBack();
+                lossRate.takeBack(exact ? 0 : 1);
                 reorder.onNeedlessRepair(stamp, roundTrip, now);
             } else {
                 retries.onNeedlessRetry(stamp, now);
@@ -72,7 +85,7 @@ final class LossDetector {
             return;
         } else if (kind == Stamp.RETRY && roundTrip.isKnown()) {
             // The fragment or its report was lost. Where messages are rare, this is the only sign of loss.
-            lossRate.add(0.5f, 0);
+            lossRate.add(exact ? 0 : 0.5f, 0, exact ? 0 : 0.5f);
             retries.onUsefulRetry();
         }
         if (stamp - newest > 0 && certain) {
@@ -86,6 +99,7 @@ final class LossDetector {
         boolean first = hasNewFirst;
         boolean repair = repairIsNewest;
         hasNewFirst = repairIsNewest = false;
+if (exact) { return -1; }
         if (first) {
             firstHeardAt = now;
             return sample(newestFirst, 0, now);

@@ -11,23 +11,26 @@ public final class LossRate {
 
     private float lost;
     private float total;
+private float runs;
 
-    void add(float lostNow, int totalNow) {
+    /** Takes so many datagrams, and the number of runs in which some of them were lost. */
+void add(float lostNow, int totalNow, float runsNow) {
+runs += runsNow;
         lost += lostNow;
         total += totalNow;
         if (total > (lost > FEW_LOSSES ? SHORT_MEMORY : LONG_MEMORY)) {
             lost /= 2;
             total /= 2;
+runs /= 2;
         }
     }
 
-    /** A datagram that was counted as lost was only late. */
-    void takeBack() {
-        lost = Math.max(0, lost - 1);
+    /** Datagrams that were counted as lost were only late. */
+void takeBack(int count) { lost = Math.max(0, lost - count);
     }
 
     void clear() {
-        lost = total = 0;
+        lost = total = runs = 0;
     }
 
     public double recent() {

@@ -1,5 +1,11 @@
 package io.fragrep.internal.codec.path;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.netty.buffer.ByteBuf;
+import io.fragrep.internal.wire.Receipt;
+import static java.util.concurrent.TimeUnit.SECONDS;
+
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.ControlMessage;
@@ -9,9 +15,9 @@ import io.fragrep.internal.wire.Ipv6Header;
 import java.net.InetSocketAddress;
 
 /**
- * The way to one peer. It numbers each datagram that leaves, and keeps the one estimate each of round trip, loss and
- * MTU. It knows nothing of messages: reports name fragments, so the owner keeps each one's number, its {@link Stamp},
- * and says which have arrived. The path then says which are lost.
+ * The way to one peer. It numbers each datagram that leaves, and keeps the one estimate each of round trip, delay, loss and MTU. It
+ * knows nothing of messages: reports name fragments, so the owner keeps each one's {@link Stamp}, and says which have
+ * arrived. The path then says which are lost.
  */
 public final class Path {
     /** Whether the peer can be reached. */
@@ -34,7 +40,14 @@ public final class Path {
     /** An address that has never answered gets this many retries, and then only probes. */
     private static final int FIRST_RETRIES = 3;
 
-    private static final int MAX_PROBES_AT_ONCE = 4;
+    /** A burst of loss may last for a number of packets and not for a time, so probes come in doubling numbers. */
+private static final int MAX_PROBES_AT_ONCE = 16;
+
+/** After a shorter silence the path is taken to be the same, and sending goes on at the old rate. */
+private static final long OUTAGE = SECONDS.toNanos(10);
+
+/** What is lost in such a silence was lost to a pause, and not to congestion. */
+private static final long PAUSE = MILLISECONDS.toNanos(250);
 
     public final RoundTrip roundTrip = new RoundTrip();
     public final LossRate lossRate = new LossRate();
@@ -49,7 +62,9 @@ public final class Path {
     private final Context context;
     private final RetryTimer retries;
     private final LossDetector detector;
-    private final Prober prober;
+    private final SentLog log = new SentLog();
+private final Receipts receipts;
+private final Prober prober;
     private InetSocketAddress address;
     private State state;
     private boolean hasAnswered;
@@ -74,7 +89,8 @@ public final class Path {
         throttle = new Throttle(context.settings.rateController(), roundTrip, now);
         retries = new RetryTimer(roundTrip, now);
         detector = new LossDetector(roundTrip, lossRate, retries, context.tally, now);
-        prober = new Prober(context, address, length -> context.sendProbe(this.address, token, length));
+        receipts = new Receipts(roundTrip, lossRate, throttle.feedback, now);
+prober = new Prober(context, address, length -> context.sendProbe(this.address, token, length));
         blameFrom = now;
     }
 
@@ -125,7 +141,7 @@ public final class Path {
         throttle.startTurn(limit, datagramSize(), now);
     }
 
-    /** Takes a datagram into flight, and returns its number. */
+    /** Takes a datagram into flight, and returns its stamp. */
     public long send(int size, int kind, long now) {
         throttle.onSent(size);
         prober.onSent(size, now);
@@ -133,8 +149,21 @@ public final class Path {
             sentWhileNew += size;
         }
         park(size);
-        return retries.stamp(kind, now);
-    }
+        return number(size, kind, now); }
+
+/** Takes a datagram that nobody waits for, and which is so never in flight: parity, or a copy of a repair. */
+public long sendExtra(int size, long now) {
+throttle.spend(size);
+return number(size, Stamp.REPAIR, now); }
+
+/** Writes the number of the datagram that was last taken into its header. */
+public void label(ByteBuf datagram, int at) {
+if (answers) { datagram.setInt(at, receipts.interval.word() | log.lastNumber()); } }
+
+private long number(int size, int kind, long now) {
+long stamp = retries.stamp(kind, now);
+if (answers) { log.add(stamp, size); }
+return stamp; }
 
     /** Takes datagrams out of flight, and learns nothing from them. */
     public void forget(int bytes, int datagrams) {
@@ -148,12 +177,21 @@ public final class Path {
         throttle.feedback.bytesInFlight = throttle.bytesInFlight();
     }
 
-    /** Takes datagrams that were in flight out of it, as delivered. */
-    public void onDelivered(int bytes, int datagrams) {
-        throttle.onGone(bytes, datagrams);
-        throttle.feedback.deliveredBytes += bytes;
-        lossRate.add(0, datagrams);
-    }
+    /** Comes before a report's arrivals. */
+public void onReceipt(Receipt receipt, long now) {
+SentLog.Entry named = receipt.newest() == Receipt.NOTHING ? null : log.find(receipt.newest());
+if (named != null) {
+receipts.add(receipt, named, blameFrom, now);
+} else if (receipt.newest() == Receipt.NOTHING) {
+throttle.feedback.arrival = now; }
+detector.onReport(receipt.newest() != Receipt.NOTHING, receipts.newestStamp()); }
+
+/** Takes datagrams that were in flight out of it, as delivered. */
+public void onDelivered(int bytes, int datagrams) {
+throttle.onGone(bytes, datagrams);
+if (!detector.isExact()) {
+throttle.feedback.deliveredBytes += bytes;
+lossRate.add(0, datagrams, 0); } }
 
     /** A datagram of this size has crossed. */
     public void onCrossed(int size) {
@@ -170,10 +208,11 @@ public final class Path {
         long sample = detector.measure(repairsWait, now);
         if (sample >= 0) {
             throttle.feedback.roundTrip = sample;
-        }
+throttle.feedback.queueDelay = Math.max(0, sample - roundTrip.least()); }
+log.forgetBefore(detector.newest());
     }
 
-    /** The number of the newest datagram known to have arrived. */
+    /** The stamp of the newest datagram known to have arrived. */
     public long newestArrived() {
         return detector.newest();
     }
@@ -187,9 +226,9 @@ public final class Path {
     public void onLost(long stamp, int size) {
         throttle.onGone(size, 1);
         detector.onLost();
-        if (stamp - blameFrom > 0) {
+        if (!detector.isExact() && stamp - blameFrom > 0) {
             throttle.feedback.lostBytes += size;
-            lossRate.add(1, 1);
+            lossRate.add(1, 1, 1);
         }
     }
 
@@ -245,10 +284,11 @@ public final class Path {
     }
 
     /** A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. */
-    public void probeAfterTimeout(boolean retried) {
-        int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : 1;
+    public void probeAfterTimeout(boolean retried, long now) {
+        boolean paused = state == State.LOST && hasAnswered && retries.silence(now) < OUTAGE;
+int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : paused ? MAX_PROBES_AT_ONCE / 4 : 1;
         int least = retried && state != State.CLOSED ? 0 : 1;
-        for (int i = Math.max(least, Math.min(most, retries.unanswered() - 1)); i > 0; i--) {
+        for (int i = Math.max(least, Math.min(most, (1 << Math.min(30, retries.unanswered() - 1)) / 2)); i > 0; i--) {
             context.sendProbe(address, token, ControlMessage.MIN_PACKET);
         }
     }
@@ -322,9 +362,7 @@ public final class Path {
     }
 
     private void heard(long now) {
-        if (isGone()) {
-            restart(now);
-        }
+        if (state == State.CLOSED || retries.silence(now) > OUTAGE) { restart(now); } else if (retries.silence(now) >= PAUSE + roundTrip.timeout()) { blameFrom = now; }
         markKnown();
         state = State.ANSWERING;
         hasAnswered = true;

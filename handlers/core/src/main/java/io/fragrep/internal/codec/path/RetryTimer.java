@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.path;
 
+import io.fragrep.internal.wire.DatagramNumber;
+
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
@@ -16,7 +18,11 @@ final class RetryTimer {
 
     private static final double BACKOFF = 1.5;
     private static final long MAX_INTERVAL = SECONDS.toNanos(1);
-    private static final long MIN_SILENCE = SECONDS.toNanos(1);
+    
+/** A path that has worked is tried so often that its silence is made only this much longer: by a twentieth. */
+private static final int RETRIES_IN_SILENCE = 20;
+
+private static final long MIN_SILENCE = SECONDS.toNanos(1);
 
     /** Just over the time for which a receiver may hold its report on the rest of a burst. */
     private static final long MIN_TAIL_WAIT = MICROSECONDS.toNanos(1250);
@@ -86,9 +92,12 @@ final class RetryTimer {
         return unanswered;
     }
 
-    /** Tells whether the peer has ignored several retries, for longer than a pause would explain. */
+    /** How long the peer has ignored retries. */
+long silence(long now) { return unanswered == 0 ? 0 : now - firstUnansweredAt; }
+
+/** Tells whether the peer has ignored several retries, for longer than a pause would explain. */
     boolean isSilent(long now) {
-        return unanswered > PROMPT_RETRIES && now - firstUnansweredAt >= MIN_SILENCE;
+        return unanswered > PROMPT_RETRIES && silence(now) >= MIN_SILENCE;
     }
 
     boolean hasRetriedSince(long stamp) {
@@ -105,9 +114,7 @@ final class RetryTimer {
         return Stamp.age(Stamp.age(stamp, now) <= MAX_INTERVAL ? stamp : lastRetry, now);
     }
 
-    long tailWait() {
-        return tailWait;
-    }
+    long tailWait() { return tailWait + roundTrip.reportInterval() - DatagramNumber.MIN_INTERVAL; }
 
     /** The link spreads a burst out more than was thought. Or, if it keeps happening, answers really are so quick. */
     void onNeedlessRetry(long stamp, long now) {
@@ -133,6 +140,8 @@ final class RetryTimer {
                 : Math.pow(2, unmeasured);
         // A peer that answers, and always too late to measure, is further away than the usual limit.
         long limit = Math.max(unanswered == 0 ? 4 * MAX_INTERVAL : MAX_INTERVAL, timeout);
-        return (long) Math.min(timeout * factor, (double) limit);
+        if (unanswered > 0 && roundTrip.isKnown()) {
+limit = Math.min(limit, Math.max(timeout, (lastStamp - firstUnansweredAt) / RETRIES_IN_SILENCE)); }
+return (long) Math.min(timeout * factor, (double) limit);
     }
 }

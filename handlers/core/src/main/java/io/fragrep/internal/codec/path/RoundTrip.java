@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.path;
 
+import io.fragrep.internal.wire.DatagramNumber;
+
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
@@ -8,8 +10,8 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 public final class RoundTrip {
     private static final long INITIAL_TIMEOUT = MILLISECONDS.toNanos(250);
 
-    /** The receiver may hold a report for a millisecond, and timers are not exact. */
-    private static final long SLACK = MICROSECONDS.toNanos(1500);
+    /** Timers are not exact. */
+private static final long SLACK = MICROSECONDS.toNanos(500);
 
     /** The least round trip is that of two such periods, so it follows a longer route and not a passing queue. */
     private static final long LEAST_PERIOD = SECONDS.toNanos(10);
@@ -25,6 +27,7 @@ public final class RoundTrip {
     private long periodStart;
     private long latest;
     private long peerAway;
+private long reportInterval = DatagramNumber.MIN_INTERVAL;
 
     void add(long sample, long now) {
         latest = sample;
@@ -64,7 +67,12 @@ public final class RoundTrip {
         peerAway = Math.min(MAX_PEER_AWAY, nanos);
     }
 
-    long peerAway() {
+    /** The peer may hold a report for so long. */
+void setReportInterval(long nanos) { reportInterval = nanos; }
+
+long reportInterval() { return reportInterval; }
+
+long peerAway() {
         return peerAway;
     }
 
@@ -92,7 +100,7 @@ public final class RoundTrip {
     /** How long an answer may take before it counts as late. */
     public long timeout() {
         return known
-                ? Math.max(smoothed, latest) + Math.max(4 * variation, smoothed / 16) + SLACK + peerAway
+                ? Math.max(smoothed, latest) + Math.max(4 * variation, smoothed / 16) + reportInterval + SLACK + peerAway
                 : INITIAL_TIMEOUT;
     }
 }

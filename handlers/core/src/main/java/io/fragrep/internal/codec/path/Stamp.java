@@ -1,7 +1,7 @@
 package io.fragrep.internal.codec.path;
 
 /**
- * A datagram's number. It is the time, nudged forward by nanoseconds so that no two are equal and their
+ * When a datagram left. It is the time, nudged forward by nanoseconds so that no two are equal and their
  * order is the order on the wire, with the kind of transmission in the two lowest bits.
  */
 public final class Stamp {
@@ -9,7 +9,10 @@ public final class Stamp {
     public static final int REPAIR = 1;
     public static final int RETRY = 2;
 
-    private Stamp() {}
+    /** The difference between datagrams of one kind that leave back to back. */
+static final int STEP = 4;
+
+private Stamp() {}
 
     static long after(long previous, long now, int kind) {
         return ((previous - now > 0 ? previous : now) | 3) + 1 + kind;

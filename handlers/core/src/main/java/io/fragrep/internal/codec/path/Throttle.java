@@ -17,7 +17,10 @@ public final class Throttle {
     /** However quick its application, a receiver may be away from its socket for this long. */
     private static final long MIN_AWAY = MILLISECONDS.toNanos(1);
 
-    private static final int MIN_BUFFER = 4096;
+    /** An application that writes more as soon as the channel is writable has not run out of data. */
+private static final long MIN_IDLE = MICROSECONDS.toNanos(250);
+
+private static final int MIN_BUFFER = 4096;
 
     final Feedback feedback;
 
@@ -37,6 +40,8 @@ public final class Throttle {
     private boolean paced;
     private boolean backlogged;
     private long backloggedSince;
+private boolean dry;
+private long drySince;
 
     Throttle(Supplier<? extends RateController> controllers, RoundTrip roundTrip, long now) {
         this.controllers = controllers;
@@ -79,8 +84,7 @@ public final class Throttle {
         return Math.min(Math.min(window, buffer - buffer / 4), pacer.tokens());
     }
 
-    /** Counts a datagram against the turn without following it: parity, or a copy of a repair. */
-    public void spend(int bytes) {
+    void spend(int bytes) {
         window -= bytes;
         buffer -= Credit.cost(bytes);
         pacer.spend(bytes);
@@ -91,7 +95,9 @@ public final class Throttle {
         boolean blocked = hasData && allowance() <= 0;
         paced = blocked && pacer.tokens() < Math.min(window, buffer);
         feedback.wasDelayed |= blocked;
-        feedback.wasIdle |= !hasData;
+        noteIdle(now);
+drySince = dry ? drySince : now;
+dry = !hasData;
         if (blocked && !backlogged) {
             backloggedSince = now;
         }
@@ -148,7 +154,8 @@ public final class Throttle {
     /** Tells the rate controller what has been gathered. */
     void tell(long newestSentAt, int datagramSize, long now) {
         if (feedback.deliveredBytes > 0 || feedback.lostBytes > 0) {
-            feedback.now = now;
+            noteIdle(now);
+feedback.now = now;
             feedback.newestSentAt = newestSentAt;
             feedback.datagramSize = datagramSize;
             rate.onFeedback(feedback);
@@ -156,7 +163,9 @@ public final class Throttle {
         }
     }
 
-    /** Forgets the rate, since the path may be another one now. */
+    private void noteIdle(long now) { feedback.wasIdle |= dry && now - drySince >= MIN_IDLE; }
+
+/** Forgets the rate, since the path may be another one now. */
     void restart() {
         rate = controllers.get();
         feedback.reset();

@@ -172,7 +172,7 @@ final class Assembler {
             rebuilt.load(fragment);
             int stride = Inbound.check(rebuilt, tally);
             if (stride >= 0) {
-                packet.flow.onFragment(rebuilt, stride, now);
+                add(packet.flow, rebuilt, stride, now);
             }
         } finally {
             fragment.release();

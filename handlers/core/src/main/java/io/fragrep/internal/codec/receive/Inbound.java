@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.receive;
 
+import io.fragrep.internal.wire.DatagramNumber;
+
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.fragrep.internal.codec.common.Arrival;
@@ -38,8 +40,7 @@ public final class Inbound {
         /** Tells whether the flow's present address has answered a probe. */
         boolean isProven();
 
-        /** Tells whether the peer is known to read credit. */
-        boolean readsCredit();
+        
 
         /** A report is wanted, although nothing has arrived. */
         void wake();
@@ -51,14 +52,14 @@ public final class Inbound {
     private static final int MAX_REQUESTS = 4;
     private static final long ADVICE_INTERVAL = MILLISECONDS.toNanos(100);
 
-    /** A flow that has sent so much could overrun the socket, and so needs credit. */
-    private static final int BULK_BYTES = 128 * 1024;
+    
 
     public final Key key;
 
     final ReceiveContext context;
     final ReportTiming timing = new ReportTiming();
-    final IdList<InboundPacket> packets = new IdList<>();
+    final Arrivals arrivals;
+final IdList<InboundPacket> packets = new IdList<>();
     final IdList<InboundParcel> parcels = new IdList<>();
     SettledIds settled;
     Reassembler.Account account;
@@ -93,7 +94,11 @@ public final class Inbound {
     private Owner owner;
     private InetSocketAddress address;
     private boolean verified;
-    private long reportedBytes;
+    private boolean repaired;
+
+/** Whether the latest datagram showed that its sender reads version 2. */
+private boolean readsCredit;
+
     private long nextAdviceAt;
 
     public Inbound(
@@ -109,7 +114,8 @@ public final class Inbound {
         this.key = key;
         this.address = address;
         this.account = account;
-        settled = new SettledIds(provisionalFloor(id));
+        arrivals = new Arrivals(now);
+settled = new SettledIds(provisionalFloor(id));
         lastSeenAt = nextAdviceAt = progressAt = now;
     }
 
@@ -156,16 +162,11 @@ public final class Inbound {
     }
 
     boolean isRepaired() {
-        return reportedBytes > 0;
+        return repaired;
     }
 
-    /** Tells whether the flow has come to where credit matters. */
-    public boolean needsCredit() {
-        return reportedBytes > Math.min(BULK_BYTES, context.codec.receiveBuffer / 8)
-                || unreadBytes > 0
-                || squeezed
-                || !parcels.isEmpty();
-    }
+    /** Tells whether the flow has come to where it must prove its address. */
+public boolean needsAdmission() { return squeezed || !parcels.isEmpty(); }
 
     /** Notes a datagram, and tells whether the flow has moved. */
     public boolean onSeen(InetSocketAddress from, long now) {
@@ -180,27 +181,31 @@ public final class Inbound {
 
     /** Takes a fragment that has passed {@link #check}. */
     public void onFragment(Arrival fragment, int stride, long now) {
-        long header = fragment.secondHeader;
-        if (FragmentHeader.isRepairable(header)) {
-            int ordinal = Math.max(0, FragmentHeader.ordinal(header));
-            timing.onFragment(
-                    FragmentHeader.identification(header), ordinal, FragmentHeader.hasMore(header), fragment.length);
-            reportedBytes += Credit.cost(fragment.length);
-        }
-        context.assembler.add(this, fragment, stride, now);
+        if (FragmentHeader.isRepairable(fragment.secondHeader)) {
+repaired = true;
+count(fragment, now); }
+context.assembler.add(this, fragment, stride, now);
         if (timing.isOverdue(context.reporter.batchBytes())) {
             report(now);
         }
     }
 
     public void onParity(Arrival parity, long now) {
-        context.assembler.addParity(this, parity, now);
-    }
+        if (repaired && DatagramNumber.isPresent(parity.firstWord)) { count(parity, now); }
+context.assembler.addParity(this, parity, now); }
+
+private void count(Arrival datagram, long now) {
+readsCredit = DatagramNumber.isPresent(datagram.firstWord);
+if (readsCredit) {
+arrivals.add(datagram.firstWord, now);
+timing.onNumbered(datagram.firstWord, datagram.length);
+} else {
+timing.onFragment(datagram.secondHeader, datagram.length); } }
 
     /** Takes a request for credit. It is answered by a report. */
     public void onRequest(int firstId, int messageLength, int floor, long now) {
         timing.onRequest(ControlMessage.REQUEST_PACKET);
-        reportedBytes += ControlMessage.REQUEST_PACKET;
+        repaired = readsCredit = true;
         if (!verify(now)) {
             return;
         }
@@ -221,7 +226,7 @@ public final class Inbound {
     public void onGoodbye() {
         context.deliveries.releaseDue(this, true, 0);
         context.assembler.discardAll(this);
-        reportedBytes = 0;
+        repaired = false;
     }
 
     /** Does what is due, and tells whether that included a report. */
@@ -300,7 +305,7 @@ public final class Inbound {
     }
 
     boolean readsCredit() {
-        return owner.readsCredit();
+        return readsCredit;
     }
 
     /** Returns the known parcel that an Identification belongs to. */
@@ -334,9 +339,9 @@ public final class Inbound {
         }
     }
 
-    /** The gap is reported before it is filled, or the sender's rate control would not see the loss. */
+    /** Without receipts the gap is reported before it is filled, or the sender would not see the loss. */
     void beforeRebuilding(long now) {
-        if (timing.hasShortReportPending()) {
+        if (!readsCredit && timing.hasShortReportPending()) {
             report(now);
         }
         // The sender holds back a repair until it hears of this.

@@ -1,5 +1,8 @@
 package io.fragrep.internal.codec.receive;
 
+import io.fragrep.internal.wire.FragmentHeader;
+import io.fragrep.internal.wire.DatagramNumber;
+
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
@@ -10,11 +13,11 @@ import io.fragrep.internal.wire.Credit;
  * sender, which knows the round trip and the reordering, decides what to resend and asks again if a report is late.
  */
 final class ReportTiming {
-    /** Acknowledgements are batched for this long, or until a batch of bytes has come. */
-    private static final long BATCH_TIME = MILLISECONDS.toNanos(1);
+    /** A datagram out of turn is reported at once, but with no more than so many reports in an interval. */
+private static final int URGENT_REPORTS = 4;
 
-    /** A fragment out of turn is reported at once, but no more often than this. */
-    private static final long URGENT_SPACING = MICROSECONDS.toNanos(250);
+/** A long interval says that the way back has no room, so such a report goes no more than this much sooner. */
+private static final long MAX_HASTE = MILLISECONDS.toNanos(6);
 
     /** A report of several messages waits this long for each, unless many times its size has come in. */
     private static final long SPACING_FOR_EACH_PART = MICROSECONDS.toNanos(800);
@@ -22,7 +25,10 @@ final class ReportTiming {
     private static final int BYTES_FOR_EACH_REPORTED = 64;
     private static final int MAX_ALLOWANCE = 1 << 20;
 
-    private long reportedAt;
+    /** Acknowledgements are batched for this long, which the sender sets, or until a batch of bytes has come. */
+private long interval = DatagramNumber.MIN_INTERVAL;
+
+private long reportedAt;
     private int reportParts;
     private int reportBytes;
     private int bytesSince;
@@ -31,8 +37,19 @@ final class ReportTiming {
     private int allowance;
     private int expectedId;
     private int expectedOrdinal;
+private int expectedNumber;
 
-    void onFragment(int id, int ordinal, boolean more, int bytes) {
+    void onNumbered(int firstWord, int bytes) {
+urgent |= DatagramNumber.distance(expectedNumber, firstWord) != 0;
+expectedNumber = firstWord + 1;
+interval = DatagramNumber.interval(firstWord);
+onBytes(bytes); }
+
+/** Takes a fragment with no number, by its Fragment header. */
+void onFragment(long header, int bytes) {
+int id = FragmentHeader.identification(header);
+int ordinal = Math.max(0, FragmentHeader.ordinal(header));
+boolean more = FragmentHeader.hasMore(header);
         urgent |= id != expectedId || ordinal != expectedOrdinal;
         expectedId = more ? id : id + 1;
         expectedOrdinal = more ? ordinal + 1 : 0;
@@ -83,16 +100,17 @@ final class ReportTiming {
 
     /** Tells whether so much has come that the report should not wait for the end of the read. */
     boolean isOverdue(int batchBytes) {
-        return bytesSince >= Math.max(2 * batchBytes, BYTES_FOR_EACH_REPORTED * reportBytes);
+        return hasBatch(2 * batchBytes);
     }
 
     long dueAt(int batchBytes, long now) {
-        if (reportParts == 0 || bytesSince >= Math.max(batchBytes, BYTES_FOR_EACH_REPORTED * reportBytes)) {
-            return now;
-        }
-        return reportedAt
-                + (reportParts > 1 ? reportParts * SPACING_FOR_EACH_PART : urgent ? URGENT_SPACING : BATCH_TIME);
-    }
+        if (reportParts == 0 || hasBatch(batchBytes)) { return now; }
+long spacing = urgent ? Math.max(interval / URGENT_REPORTS, interval - MAX_HASTE) : interval;
+return reportedAt + (reportParts > 1 ? reportParts * Math.max(spacing, SPACING_FOR_EACH_PART) : spacing); }
+
+/** A batch grows with the interval, so that a fast flow can ask for fewer reports too. */
+private boolean hasBatch(int batchBytes) {
+return bytesSince >= BYTES_FOR_EACH_REPORTED * reportBytes && bytesSince * DatagramNumber.MIN_INTERVAL >= batchBytes * interval; }
 
     /** A report that shows a gap is sent once more, unless a newer one takes its place. */
     void onReported(int parts, int bytes, boolean showedGap, long now) {

@@ -1,5 +1,8 @@
 package io.fragrep.internal.codec.receive;
 
+import io.fragrep.internal.wire.ShortPair;
+import io.fragrep.internal.wire.Receipt;
+
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
@@ -67,25 +70,31 @@ final class Reporter {
         countBusy(flow, now);
         boolean gap = collect(flow);
         Credit credit = flow.readsCredit() ? credit(flow) : null;
-        int headers = HEADERS + (credit == null ? 0 : Credit.LENGTH);
-        int maxPairs = (Path.MIN_DATAGRAM - headers) / Fragrep.PAIR_LENGTH;
-        int last = bitmaps.size() - 1;
-        // The next one waits for the whole of this, even where the allowance cuts it short: collecting costs as much.
-        int parts = (last + maxPairs - 2) / (maxPairs - 1);
-        flow.timing.onReported(parts, parts * headers + bitmaps.size() * Fragrep.PAIR_LENGTH, gap, now);
-        do {
-            int room = Math.min(maxPairs, (flow.timing.allowance() - headers) / Fragrep.PAIR_LENGTH);
-            if (room < Math.min(MIN_PAIRS, last + 1)) {
-                break;
-            }
-            int first = Math.max(0, last + 1 - room);
-            // Parts share a pair, which must not be empty: at the end of a report, that would mean "and all after it".
-            first += first > 0 && bitmaps.get(first).isEmpty() ? 1 : 0;
-            write(flow, credit, first, last, headers + (last - first + 1) * Fragrep.PAIR_LENGTH);
-            last = first;
-        } while (last > 0);
-        advise(flow);
-    }
+int headers = credit == null ? HEADERS : Ipv6Header.LENGTH + Report.SHORT_HEADER;
+int last = bitmaps.size() - 1;
+int pairBytes = 0;
+for (int i = 0; i <= last; i++) { pairBytes += pairLength(i, credit != null); }
+// The next one waits for the whole of this, even where the allowance cuts it short: collecting costs as much.
+int parts = 1 + Math.max(pairBytes / (Path.MIN_DATAGRAM - headers), last / Fragrep.MAX_PAIRS);
+flow.timing.onReported(parts, parts * headers + pairBytes, gap, now);
+do {
+int room = Math.min(Path.MIN_DATAGRAM, flow.timing.allowance());
+int length = headers;
+int first = last + 1;
+while (first > 0 && last + 1 - first < Fragrep.MAX_PAIRS && length + pairLength(first - 1, credit != null) <= room) {
+length += pairLength(--first, credit != null); }
+if (last + 1 - first < Math.min(MIN_PAIRS, last + 1)) { break; }
+// Parts share a pair, which must not be empty: at the end of a report, that would mean "and all after it".
+first += first > 0 && bitmaps.get(first).isEmpty() ? 1 : 0;
+ByteBuf part = codec.allocator.ioBuffer(length);
+FlowHeader.write(part, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
+send(flow, credit == null ? write(part, first, last) : writeShort(part, flow.arrivals.receipt(now), credit, first, last));
+last = first;
+} while (last > 0);
+advise(flow); }
+
+private int pairLength(int index, boolean isShort) {
+return isShort ? ShortPair.length(ids[index] - ids[Math.max(0, index - 1)], bitmaps.get(index)) : Fragrep.PAIR_LENGTH; }
 
     private Credit credit(Inbound flow) {
         int count = flow.admittedParcels();
@@ -172,18 +181,20 @@ final class Reporter {
         bitmaps.add(bitmap);
     }
 
-    private void write(Inbound flow, @Nullable Credit credit, int first, int last, int length) {
-        ByteBuf report = codec.allocator.ioBuffer(length);
-        FlowHeader.write(report, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
-        if (credit == null) {
-            Fragrep.writeHeader(report, Fragrep.DEFAULT_TYPE);
-        } else {
-            credit.write(report.writeInt(ControlMessage.TYPE << 24 | ControlMessage.CREDIT_REPORT << 16));
-        }
-        for (int i = first; i <= last; i++) {
-            Fragrep.writePair(report, ids[i], bitmaps.get(i));
-        }
-        flow.spend(length);
+    private ByteBuf write(ByteBuf report, int first, int last) {
+Fragrep.writeHeader(report, Fragrep.DEFAULT_TYPE);
+for (int i = first; i <= last; i++) { Fragrep.writePair(report, ids[i], bitmaps.get(i)); }
+return report; }
+
+private ByteBuf writeShort(ByteBuf report, Receipt receipt, Credit credit, int first, int last) {
+receipt.write(report.writeInt(ControlMessage.TYPE << 24 | ControlMessage.CREDIT_REPORT << 16));
+credit.write(report);
+report.writeInt(ids[first]);
+for (int i = first; i <= last; i++) { ShortPair.write(report, ids[i] - ids[Math.max(first, i - 1)], bitmaps.get(i)); }
+return report; }
+
+private void send(Inbound flow, ByteBuf report) {
+flow.spend(report.readableBytes());
         codec.outbox.addControl(flow.address(), Icmpv6.seal(report), false);
         codec.tally.increment(FragrepCounter.REPORTS_SENT);
     }

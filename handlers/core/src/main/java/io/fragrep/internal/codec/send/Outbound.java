@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.send;
 
+import io.netty.buffer.ByteBuf;
+
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.parity.Redundancy;
 import io.fragrep.internal.codec.path.Path;
@@ -78,25 +80,19 @@ public final class Outbound {
             return packet != null;
         }
         double copies = codec.settings.inOrder() || path.throttle.hasRoomToSpare(now) ? copies(packet) : 1;
-        Bitmap resent = context.otherScratch.clear();
-        for (int i = packet.lost.first(); i >= 0 && path.throttle.allowance() > 0; i = packet.lost.next(i)) {
-            resend(packet, i, Stamp.REPAIR, now);
-            if (copies > 1) {
-                path.throttle.spend(packet.sizeOf(i));
-                resent.add(i);
-            }
-        }
-        // The copies follow all the repairs, so that a short burst of loss does not take both.
-        for (int i = resent.first(); i >= 0; i = resent.next(i)) {
-            emitAgain(packet, i);
-            thirdCopiesOwed += copies - 2;
-            if (thirdCopiesOwed >= 1) {
-                thirdCopiesOwed--;
-                emitAgain(packet, i);
-                path.throttle.spend(packet.sizeOf(i));
-            }
-        }
-        repairs.passTurn();
+long allowed = 1 + (path.throttle.allowance() - 1) / ((long) Math.ceil(copies) * packet.segment);
+Bitmap resent = context.otherScratch.clear();
+for (int i = packet.lost.first(); i >= 0 && resent.size() < allowed; i = packet.lost.next(i)) { resent.add(i); }
+ByteBuf out = codec.allocator.ioBuffer(resent.size() * (int) Math.ceil(copies) * packet.segment);
+try {
+for (int i = resent.first(); i >= 0; i = resent.next(i)) { resend(packet, i, Stamp.REPAIR, out, now); }
+// The copies follow all the repairs, so that a short burst of loss does not take both.
+for (int i = resent.first(); i >= 0 && copies > 1; i = resent.next(i)) {
+sendCopy(packet, i, out, now);
+thirdCopiesOwed += copies - 2;
+if (thirdCopiesOwed >= 1) { thirdCopiesOwed--; sendCopy(packet, i, out, now); } }
+} finally { out.release(); }
+repairs.passTurn();
         return true;
     }
 
@@ -122,7 +118,7 @@ public final class Outbound {
         int count = (int) Math.min(packet.count() - first, fitting);
         for (int i = first; i < first + count; i++) {
             packet.stamps[i] = path.send(packet.sizeOf(i), Stamp.FIRST, now);
-        }
+path.label(packet.buffer, packet.at + i * packet.segment); }
         packet.firstStamp = first == 0 ? packet.stamps[0] : packet.firstStamp;
         packet.sent += count;
         int offset = first * packet.segment;
@@ -141,9 +137,12 @@ public final class Outbound {
         if (packet.sent == packet.count()
                 && path.throttle.hasRoomToSpare(now)
                 && Redundancy.deservesParity(packet.count(), path.lossRate.proven(), path.roundTrip.least())) {
-            codec.outbox.addControl(path.address(), context.builder.parity(packet, path.token), false);
+            ByteBuf parity = context.builder.parity(packet, path.token);
+path.sendExtra(packet.segment, now);
+path.label(parity, 0);
+codec.outbox.addControl(path.address(), parity, false);
             codec.tally.increment(FragrepCounter.PARITY_SENT);
-            path.throttle.spend(packet.segment);
+            
             packet.parity = OutboundPacket.Parity.TRUSTED;
         }
     }
@@ -215,7 +214,7 @@ public final class Outbound {
             boolean mayRetry = path.onTimeout(now);
             // If only a request is unanswered, the gate repeats it.
             boolean needless = gate.isHolding() && path.throttle.bytesInFlight() == 0;
-            path.probeAfterTimeout(mayRetry && (needless || retry(now)));
+            path.probeAfterTimeout(mayRetry && (needless || retry(now)), now);
         }
     }
 
@@ -255,10 +254,11 @@ public final class Outbound {
 
     private void retry(OutboundPacket packet, int ordinal, long now) {
         if (fit(packet, now)) {
-            resend(packet, ordinal, Stamp.RETRY, now);
-            if (path.unanswered() <= 2 && copies(packet) > 1) {
-                emitAgain(packet, ordinal);
-            }
+            ByteBuf out = codec.allocator.ioBuffer(2 * packet.segment);
+try {
+resend(packet, ordinal, Stamp.RETRY, out, now);
+if (path.unanswered() <= 2 && copies(packet) > 1) { sendCopy(packet, ordinal, out, now); }
+} finally { out.release(); }
         }
     }
 
@@ -302,20 +302,25 @@ public final class Outbound {
         return false;
     }
 
-    private void resend(OutboundPacket packet, int ordinal, int kind, long now) {
+    private void resend(OutboundPacket packet, int ordinal, int kind, ByteBuf out, long now) {
         context.builder.unshare(packet);
         if (packet.isInFlight(ordinal)) {
             path.forget(packet.sizeOf(ordinal), 1);
         }
         packet.acknowledged.remove(ordinal);
         packet.lost.remove(ordinal);
-        packet.stamps[ordinal] = path.send(packet.sizeOf(ordinal), kind, now);
-        emitAgain(packet, ordinal);
-    }
+        packet.stamps[ordinal] = path.send(packet.sizeOf(ordinal), kind, now); emitAgain(packet, ordinal, out); }
 
-    private void emitAgain(OutboundPacket packet, int ordinal) {
-        int size = packet.sizeOf(ordinal);
-        codec.outbox.add(path.address(), packet.buffer, packet.at + ordinal * packet.segment, size, size);
+private void sendCopy(OutboundPacket packet, int ordinal, ByteBuf out, long now) {
+path.sendExtra(packet.sizeOf(ordinal), now);
+emitAgain(packet, ordinal, out); }
+
+    /** A repair has a number of its own, and its original may still wait for the socket. So it is a copy. */
+private void emitAgain(OutboundPacket packet, int ordinal, ByteBuf out) {
+int size = packet.sizeOf(ordinal);
+int at = out.writerIndex();
+path.label(out.writeBytes(packet.buffer, packet.at + ordinal * packet.segment, size), at);
+codec.outbox.add(path.address(), out, at, size, size);
         codec.tally.increment(FragrepCounter.FRAGMENTS_RESENT);
     }
 }

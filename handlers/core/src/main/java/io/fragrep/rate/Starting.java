@@ -1,0 +1,60 @@
+package io.fragrep.rate;
+
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+/** Nothing is known yet, so the window triples each round trip, up to what the link can hold. */
+final class Starting extends Growing {
+    private static final double GAIN = 2;
+
+    /** The first flight cannot show whether the link is in use. It may raise the window to this share of the link. */
+    private static final double FIRST_SHARE = 0.25;
+
+    /** Loss up to this share is the path's own for as long as each round delivers so much more than the last ones. */
+    private static final double MODEST_LOSS = 0.25;
+
+    private static final double GROWTH = 1.25;
+
+    private final RecentMax delivery = new RecentMax();
+
+    Starting(Model model) {
+        super(model);
+    }
+
+    @Override
+    public double gain() {
+        return GAIN;
+    }
+
+    /** Our own bursts make short queues. */
+    @Override
+    long tolerance() {
+        return path.noise() + path.base() / 16;
+    }
+
+    @Override
+    double admit(double bytes) {
+        if (!model.loss.isCalm() && model.spans.round().loss() >= MODEST_LOSS) {
+            return 0;
+        }
+        double pipe = path.linkRate() * (path.base() + MILLISECONDS.toNanos(1)) / 1e9;
+        if (model.spans.lastRound().datagrams() == 0) {
+            return pipe == 0 || model.window <= FIRST_SHARE * pipe ? bytes : 0;
+        }
+        return pipe == 0 || model.window <= pipe ? bytes : bytes / 16;
+    }
+
+    @Override
+    double patience() {
+        return Spans.LOOK_SECONDS;
+    }
+
+    @Override
+    void onPressed(double emptyShare) {}
+
+    @Override
+    boolean excuses(Span round) {
+        boolean growing = model.deliveryRate(round) > GROWTH * delivery.get();
+        delivery.add(model.deliveryRate(round), 4 * path.base() + MILLISECONDS.toNanos(100), path.now());
+        return growing && round.loss() < MODEST_LOSS;
+    }
+}
