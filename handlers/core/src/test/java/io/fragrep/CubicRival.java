@@ -1,7 +1,7 @@
 package io.fragrep;
 
-import io.fragrep.rate.RateController;
 import io.fragrep.rate.PathFeedback;
+import io.fragrep.rate.RateController;
 
 /** A flow that fills any buffer until it loses a datagram, as TCP CUBIC does (RFC 9438). */
 final class CubicRival implements RateController {

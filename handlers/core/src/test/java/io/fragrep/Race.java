@@ -1,22 +1,23 @@
 package io.fragrep;
 
-import io.netty.channel.ChannelHandlerContext;
-import java.util.HashMap;
-import java.util.ArrayList;
-import io.netty.buffer.ByteBuf;
-import io.netty.channel.socket.DatagramPacket;
-import io.netty.channel.ChannelFuture;
-import io.fragrep.testkit.LinkCounter;
-import io.fragrep.testkit.Impairment;
-import java.util.List;
-import java.util.SplittableRandom;
-import io.fragrep.message.MessageGivenUpEvent;
-import io.netty.channel.embedded.EmbeddedChannel;
-import java.net.InetSocketAddress;
-import java.util.Map;
-import io.fragrep.testkit.VirtualNetwork;
-import io.netty.channel.ChannelInboundHandlerAdapter;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import io.fragrep.message.MessageGivenUpEvent;
+import io.fragrep.testkit.Impairment;
+import io.fragrep.testkit.LinkCounter;
+import io.fragrep.testkit.VirtualNetwork;
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.embedded.EmbeddedChannel;
+import io.netty.channel.socket.DatagramPacket;
+import java.net.InetSocketAddress;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.SplittableRandom;
 
 /** Senders that share one path to one receiver, in virtual time. Each writes all that it may, unless it is given a load. */
 final class Race implements AutoCloseable {
@@ -39,7 +40,11 @@ final class Race implements AutoCloseable {
         private long lastArrival = -1;
 
         private Flow(FragrepCodec.Builder settings) {
-            codec = new FragrepCodec(settings.maxSendMemory(1L << 29).maxReassemblyMemory(1L << 29).settings(), random);
+            codec = new FragrepCodec(
+                    settings.maxSendMemory(1L << 29)
+                            .maxReassemblyMemory(1L << 29)
+                            .settings(),
+                    random);
             channel.freezeTime();
             channel.pipeline().addLast(codec, this);
             host = network.add(channel, new InetSocketAddress("2001:db8::1:" + all.size(), 7000));
@@ -58,7 +63,15 @@ final class Race implements AutoCloseable {
         Flow load(int messageSize, double perSecond) {
             target = receiver.host.address();
             size = messageSize;
-            channel.eventLoop().scheduleAtFixedRate(() -> { write(); channel.flush(); }, 1, (long) (1e9 / perSecond), NANOSECONDS);
+            channel.eventLoop()
+                    .scheduleAtFixedRate(
+                            () -> {
+                                write();
+                                channel.flush();
+                            },
+                            1,
+                            (long) (1e9 / perSecond),
+                            NANOSECONDS);
             return this;
         }
 
@@ -110,7 +123,7 @@ final class Race implements AutoCloseable {
 
     private final Map<InetSocketAddress, Flow> all = new HashMap<>();
     private final SplittableRandom random;
-    
+
     private long offered;
     private long overflowed;
     private long returned;
@@ -178,7 +191,10 @@ final class Race implements AutoCloseable {
 
     /** Jain's index of the flows' rates: 1 if they are equal, and 1/n if one has all. */
     double fairness() {
-        return mbit() * mbit() / flows.size() / flows.stream().mapToDouble(flow -> flow.mbit() * flow.mbit()).sum();
+        return mbit()
+                * mbit()
+                / flows.size()
+                / flows.stream().mapToDouble(flow -> flow.mbit() * flow.mbit()).sum();
     }
 
     @Override
@@ -188,7 +204,9 @@ final class Race implements AutoCloseable {
     }
 
     private long sent(LinkCounter counter) {
-        return flows.stream().mapToLong(flow -> flow.host.counters().bytes(counter)).sum();
+        return flows.stream()
+                .mapToLong(flow -> flow.host.counters().bytes(counter))
+                .sum();
     }
 
     private long now() {
@@ -196,6 +214,10 @@ final class Race implements AutoCloseable {
     }
 
     private static double quantile(List<Double> values, double quantile) {
-        return values.stream().sorted().skip((long) (quantile * Math.max(0, values.size() - 1))).findFirst().orElse(Double.NaN);
+        return values.stream()
+                .sorted()
+                .skip((long) (quantile * Math.max(0, values.size() - 1)))
+                .findFirst()
+                .orElse(Double.NaN);
     }
 }

@@ -12,18 +12,18 @@ final class Ceiling {
     private static final double PAST = 1.1;
 
     private static final double PATIENCE = 12;
-    
-/** It then gains a share of itself in each round trip, and that share grows. */
-private static final double FIRST_BOOST = 0.005;
 
-private static final double LOOSE_BOOST = 0.03;
-private static final double MAX_BOOST = 0.25;
-private static final double SPEED_UP = 1.5;
-    
-/** A short round trip with fewer datagrams than this is less of a sign that the limit has gone. */
-private static final double FULL_ROUND = 32;
+    /** It then gains a share of itself in each round trip, and that share grows. */
+    private static final double FIRST_BOOST = 0.005;
 
-private static final double GONE = 16;
+    private static final double LOOSE_BOOST = 0.03;
+    private static final double MAX_BOOST = 0.25;
+    private static final double SPEED_UP = 1.5;
+
+    /** A short round trip with fewer datagrams than this is less of a sign that the limit has gone. */
+    private static final double FULL_ROUND = 32;
+
+    private static final double GONE = 16;
 
     private double bytesPerSecond = Double.POSITIVE_INFINITY;
     private double limit;
@@ -45,17 +45,26 @@ private static final double GONE = 16;
     }
 
     /** Sets it where it is not expected to stay. */
-void setLoosely(double rate) { set(rate); ticks = PATIENCE; boost = LOOSE_BOOST; }
+    void setLoosely(double rate) {
+        set(rate);
+        ticks = PATIENCE;
+        boost = LOOSE_BOOST;
+    }
 
-void clear() { set(Double.POSITIVE_INFINITY); }
+    void clear() {
+        set(Double.POSITIVE_INFINITY);
+    }
 
-/** Raises it after a round trip with no sign of the limit. All flows add alike, so that their rates meet. */
+    /** Raises it after a round trip with no sign of the limit. All flows add alike, so that their rates meet. */
     void raise(Span round, PathModel path) {
-double seconds = round.seconds();
-double weight = Math.min(1, Math.max(round.datagrams() / FULL_ROUND, seconds / TICK / 2)); double tick = Math.max(TICK, path.base() / 1e9);
+        double seconds = round.seconds();
+        double weight = Math.min(1, Math.max(round.datagrams() / FULL_ROUND, seconds / TICK / 2));
+        double tick = Math.max(TICK, path.base() / 1e9);
         ticks += seconds / tick;
-        boost = bytesPerSecond > PAST * limit || ticks > PATIENCE ? Math.min(MAX_BOOST, Math.max(FIRST_BOOST, boost * Math.pow(SPEED_UP, weight))) : 0;
-bytesPerSecond += weight * boost * bytesPerSecond + path.datagram() / 2.0 / tick * seconds / tick;
+        boost = bytesPerSecond > PAST * limit || ticks > PATIENCE
+                ? Math.min(MAX_BOOST, Math.max(FIRST_BOOST, boost * Math.pow(SPEED_UP, weight)))
+                : 0;
+        bytesPerSecond += weight * boost * bytesPerSecond + path.datagram() / 2.0 / tick * seconds / tick;
         bytesPerSecond = bytesPerSecond > GONE * limit ? Double.POSITIVE_INFINITY : bytesPerSecond;
     }
 }

@@ -64,7 +64,9 @@ final class Checking implements State {
             return this;
         }
         boolean fallen = loss.hasFallen(alarm, trial);
-        boolean doubtful = trials == 1 && !onlyBursts && trial.loss() > Math.max(wasLimited && !fallen ? 0 : HIGH_LOSS, loss.background() + LEAP);
+        boolean doubtful = trials == 1
+                && !onlyBursts
+                && trial.loss() > Math.max(wasLimited && !fallen ? 0 : HIGH_LOSS, loss.background() + LEAP);
         if (doubtful || trial.loss() > LossModel.LIMIT) {
             delivered = fallen ? Math.min(delivered, model.deliveryRate(trial)) : delivered;
             slowTo(FURTHER * model.deliveryRate(trial));
@@ -93,7 +95,8 @@ final class Checking implements State {
             model.burst = Math.min(burstBefore, (double) alarm.mostInFlight()) / 2;
         }
         double rate = onlyBursts ? ceiling.bytesPerSecond() : CEILING * delivered / (1 - model.loss.background());
-        if (wasLimited && !onlyBursts) { ceiling.set(rate);
+        if (wasLimited && !onlyBursts) {
+            ceiling.set(rate);
         } else {
             // It may have been the size of a burst that did the harm, and not the rate.
             ceiling.setLoosely(rate);

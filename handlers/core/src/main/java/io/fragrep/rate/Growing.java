@@ -89,9 +89,11 @@ abstract sealed class Growing implements State permits Starting, Rising {
         LossModel loss = model.loss;
         if (!excuses(round) && loss.isAlarmed()) {
             boolean overflow = model.isStanding(round) && loss.suspect().loss() > loss.background() + OVERFLOW;
-            if (!overflow) { return new Checking(model, this); }
-path.onOverflow(round.mostQueue());
-return new Draining(model, round);
+            if (!overflow) {
+                return new Checking(model, this);
+            }
+            path.onOverflow(round.mostQueue());
+            return new Draining(model, round);
         }
         if (round.wasDelayed()) {
             onPressed(emptyShare);

@@ -51,7 +51,10 @@ final class Holding implements State {
         longestQueue = Math.max(longestQueue, queue);
         Span round = model.spans.round();
         boolean full = Math.max(round.mostQueue(), model.spans.lastRound().mostQueue()) > ROOM * longestQueue;
-        if (rival && full && feedback.lostBytes() > 0 && model.loss.isBeyondChance(round, model.window / path.datagram())) {
+        if (rival
+                && full
+                && feedback.lostBytes() > 0
+                && model.loss.isBeyondChance(round, model.window / path.datagram())) {
             change(cubic.cut(Math.min(model.window, path.inFlight()), feedback));
         } else {
             credit += cubic.growth(model.window, feedback);

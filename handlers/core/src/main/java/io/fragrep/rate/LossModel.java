@@ -26,7 +26,7 @@ final class LossModel {
     private double learned;
     private double excess;
     private int excessiveRounds;
-private int grossRounds;
+    private int grossRounds;
     private Span suspect = new Span();
 
     double background() {
@@ -54,7 +54,7 @@ private int grossRounds;
         excess = Math.max(0, excess + over);
         excessiveRounds = excess == 0 ? 0 : excessiveRounds + (over > 0 ? 1 : 0);
         grossRounds = over > GROSS_SHARE * round.datagrams() ? grossRounds + 1 : 0;
-suspect.add(round);
+        suspect.add(round);
         if (excess == 0) {
             if (teaches) {
                 learn(suspect);
@@ -65,7 +65,8 @@ suspect.add(round);
 
     void dismissAlarm() {
         excess = 0;
-        excessiveRounds = grossRounds = 0; suspect = new Span();
+        excessiveRounds = grossRounds = 0;
+        suspect = new Span();
     }
 
     /** Tells whether part of a round trip lost more than chance explains. With no background, any loss is more. */
@@ -75,11 +76,11 @@ suspect.add(round);
     }
 
     /** Tells whether a trial is long enough to show if the loss of an alarm is still there. No excess at all shows soon. */
-boolean isTold(Span alarm, Span trial) {
+    boolean isTold(Span alarm, Span trial) {
         double step = Math.min(alarm.loss() - background, Math.max(0.1, Math.abs(LIMIT - alarm.loss())));
         double variance = Math.max(alarm.scatter(alarm.loss()) / alarm.datagrams(), 0.01);
         double length = (trial.loss() <= background ? 5 : 12) * variance / Math.max(step * step, 1e-9);
-return trial.datagrams() >= Math.max(MIN_TRIAL, Math.min(MAX_TRIAL, length));
+        return trial.datagrams() >= Math.max(MIN_TRIAL, Math.min(MAX_TRIAL, length));
     }
 
     /** Tells whether slowing down took most of the excess away. */
@@ -90,12 +91,12 @@ return trial.datagrams() >= Math.max(MIN_TRIAL, Math.min(MAX_TRIAL, length));
     /** Takes loss that the sender did not cause. */
     void learn(Span span) {
         learned = Math.min(learned, MEMORY) + span.datagrams();
-        background = Math.min(MAX_BACKGROUND, background + (span.loss() - background) * span.datagrams() / Math.max(MIN_TRIAL, learned));
+        background = Math.min(
+                MAX_BACKGROUND,
+                background + (span.loss() - background) * span.datagrams() / Math.max(MIN_TRIAL, learned));
     }
 
-    
-
-/** Takes a trial. An alarm has put what was known in doubt, so that counts for less than the trial does. */
+    /** Takes a trial. An alarm has put what was known in doubt, so that counts for less than the trial does. */
     void relearn(Span trial) {
         learned = Math.min(learned, trial.datagrams() / 2);
         learn(trial);

@@ -1,7 +1,8 @@
 package io.fragrep.rate;
 
-import java.util.Locale;
 import static java.util.concurrent.TimeUnit.SECONDS;
+
+import java.util.Locale;
 
 /**
  * The default rate controller. It keeps a {@link Model} of the path, with two limits. A standing queue on the way out
@@ -38,8 +39,10 @@ final class ModelRate implements RateController {
     private static final double CEILING_BURST_SECONDS = 0.001;
     private static final long MEMORY = SECONDS.toNanos(10);
 
-    static final boolean LOG = Boolean.getBoolean("log"); static int ids; final int id = ids++; //DBG
-private final Model model = new Model();
+    static final boolean LOG = Boolean.getBoolean("log");
+    static int ids;
+    final int id = ids++; // DBG
+    private final Model model = new Model();
     private final PathModel path = model.path;
     private State state = new Starting(model);
 
@@ -77,7 +80,27 @@ private final Model model = new Model();
         Span round = model.spans.pollRound(feedback);
         if (round != null) {
             path.onRound();
-if (LOG) System.err.printf("%d %.3f %s w=%.0f rate=%.2f loss=%.3f q=%.1f-%.1f rtt=%.1f st=%.1f g=%.2f ceil=%.2f p=%.3f base=%.1f tgt=%.1f n=%.0f b=%.0f%s%n", id, path.now() / 1e9 % 1000, state.getClass().getSimpleName(), model.window / path.datagram(), model.deliveryRate(round) * 8e-6, round.loss(), round.leastQueue() / 1e6, round.mostQueue() / 1e6, path.seconds() * 1e3, path.stretch(), state.gain(), model.ceiling.bytesPerSecond() * 8e-6, model.loss.background(), path.base() / 1e6, path.target() / 1e6, round.datagrams(), model.burst / 1e3, round.wasIdle() ? " idle" : ""); //DBG
+            if (LOG)
+                System.err.printf(
+                        "%d %.3f %s w=%.0f rate=%.2f loss=%.3f q=%.1f-%.1f rtt=%.1f st=%.1f g=%.2f ceil=%.2f p=%.3f base=%.1f tgt=%.1f n=%.0f b=%.0f%s%n",
+                        id,
+                        path.now() / 1e9 % 1000,
+                        state.getClass().getSimpleName(),
+                        model.window / path.datagram(),
+                        model.deliveryRate(round) * 8e-6,
+                        round.loss(),
+                        round.leastQueue() / 1e6,
+                        round.mostQueue() / 1e6,
+                        path.seconds() * 1e3,
+                        path.stretch(),
+                        state.gain(),
+                        model.ceiling.bytesPerSecond() * 8e-6,
+                        model.loss.background(),
+                        path.base() / 1e6,
+                        path.target() / 1e6,
+                        round.datagrams(),
+                        model.burst / 1e3,
+                        round.wasIdle() ? " idle" : ""); // DBG
             state = state.onRound(round);
         }
         Span look = model.spans.pollLook(feedback);

@@ -32,18 +32,22 @@ public interface PathFeedback {
     }
 
     /**
- * Returns how long the newest datagram waited in queues on its way to the peer, or -1 if this feedback did not measure
- * that. A queue on the way back counts only if the peer is too old to tell the two apart.
- */
-default long queueDelayNanos() { return roundTripNanos() < 0 ? -1 : Math.max(0, roundTripNanos() - leastRoundTripNanos()); }
+     * Returns how long the newest datagram waited in queues on its way to the peer, or -1 if this feedback did not measure
+     * that. A queue on the way back counts only if the peer is too old to tell the two apart.
+     */
+    default long queueDelayNanos() {
+        return roundTripNanos() < 0 ? -1 : Math.max(0, roundTripNanos() - leastRoundTripNanos());
+    }
 
-/**
- * Returns when the newest datagram arrived by the peer's clock, or by ours if the peer is too old to say. The bytes
- * delivered over the steps of this time are the rate of delivery. It may jump if the peer restarts.
- */
-default long arrivalNanos() { return nowNanos(); }
+    /**
+     * Returns when the newest datagram arrived by the peer's clock, or by ours if the peer is too old to say. The bytes
+     * delivered over the steps of this time are the rate of delivery. It may jump if the peer restarts.
+     */
+    default long arrivalNanos() {
+        return nowNanos();
+    }
 
-/** Returns the size of a full datagram on this path. */
+    /** Returns the size of a full datagram on this path. */
     int datagramSize();
 
     /** Tells whether data has had to wait for the window or the pacer since the last feedback. */

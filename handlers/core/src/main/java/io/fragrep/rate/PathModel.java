@@ -1,8 +1,8 @@
 package io.fragrep.rate;
 
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
-import static java.util.concurrent.TimeUnit.SECONDS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 /** What the controller believes of its path, apart from loss: how fast it is, how long, and how unsteady. */
 final class PathModel {
@@ -23,14 +23,14 @@ final class PathModel {
     private static final double LASTING = MILLISECONDS.toNanos(500);
 
     /** A report on more datagrams than this may be a sparse one. */
-private static final int SPARSE = 16;
+    private static final int SPARSE = 16;
 
-private static final long MEMORY = SECONDS.toNanos(10);
-    
-/** A flow that shares a link seldom sees all of its rate. */
-private static final long LINK_MEMORY = SECONDS.toNanos(60);
+    private static final long MEMORY = SECONDS.toNanos(10);
 
-private static final long LONGEST_STALL = SECONDS.toNanos(1);
+    /** A flow that shares a link seldom sees all of its rate. */
+    private static final long LINK_MEMORY = SECONDS.toNanos(60);
+
+    private static final long LONGEST_STALL = SECONDS.toNanos(1);
     private static final double MAX_STRETCH = 4;
 
     private final RecentMax linkRate = new RecentMax();
@@ -70,8 +70,8 @@ private static final long LONGEST_STALL = SECONDS.toNanos(1);
             return -1;
         }
         // One pause of either host is no jitter, and nor is the change in our own queue between two sparse reports.
-boolean sparse = elapsed > Math.max(MIN_TARGET, least / 8) && feedback.deliveredBytes() > SPARSE * datagram;
-jitter += ((sparse ? 0 : Math.min((double) Math.abs(sample - delay), 4 * jitter + MIN_TARGET)) - jitter) / 16;
+        boolean sparse = elapsed > Math.max(MIN_TARGET, least / 8) && feedback.deliveredBytes() > SPARSE * datagram;
+        jitter += ((sparse ? 0 : Math.min((double) Math.abs(sample - delay), 4 * jitter + MIN_TARGET)) - jitter) / 16;
         lastingJitter += (jitter - lastingJitter) * Math.min(1, elapsed / LASTING);
         peakJitter.add(lastingJitter, MEMORY / 2, now);
         smoothedDelay += (sample - smoothedDelay) / 8;

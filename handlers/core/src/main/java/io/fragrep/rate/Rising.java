@@ -5,12 +5,11 @@ package io.fragrep.rate;
  * flow, and a drain takes a share of each flow's window, so flows on one link come to have the same.
  */
 final class Rising extends Growing {
-    
+
     /** An unsteady link may have much more room at any moment, so there the first step is this share of the window. */
     private static final double UNSTEADY_STEP = 0.125;
 
     private static final double NEARLY_ALL = 0.9;
-    
 
     /** Under a ceiling it is the pace that should hold data back, evenly. So the window is this much more than it needs. */
     private static final double HEADROOM = 1.3;

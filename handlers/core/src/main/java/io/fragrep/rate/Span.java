@@ -7,15 +7,15 @@ final class Span {
     private double datagrams;
     private double seconds;
 
-/** Sums over the feedback, in datagrams, for {@link #scatter}. */
-private double lostSquared;
+    /** Sums over the feedback, in datagrams, for {@link #scatter}. */
+    private double lostSquared;
 
-private double lostTimesAll;
-private double allSquared;
+    private double lostTimesAll;
+    private double allSquared;
 
     private long leastQueue = Long.MAX_VALUE;
     private long mostQueue;
-private long mostInFlight;
+    private long mostInFlight;
     private boolean delayed;
     private boolean idle;
 
@@ -24,15 +24,15 @@ private long mostInFlight;
         delivered += (double) feedback.deliveredBytes();
         lost += (double) feedback.lostBytes();
         double all = (double) (feedback.deliveredBytes() + feedback.lostBytes()) / feedback.datagramSize();
-double missing = (double) feedback.lostBytes() / feedback.datagramSize();
-datagrams += all;
-lostSquared += missing * missing;
-lostTimesAll += missing * all;
-allSquared += all * all;
+        double missing = (double) feedback.lostBytes() / feedback.datagramSize();
+        datagrams += all;
+        lostSquared += missing * missing;
+        lostTimesAll += missing * all;
+        allSquared += all * all;
         seconds += nanos / 1e9;
         leastQueue = queue < 0 ? leastQueue : Math.min(leastQueue, queue);
         mostQueue = Math.max(mostQueue, queue);
-mostInFlight = Math.max(mostInFlight, feedback.bytesInFlight());
+        mostInFlight = Math.max(mostInFlight, feedback.bytesInFlight());
         delayed |= feedback.wasDelayed();
         idle |= feedback.wasIdle();
     }
@@ -42,12 +42,12 @@ mostInFlight = Math.max(mostInFlight, feedback.bytesInFlight());
         lost += other.lost;
         datagrams += other.datagrams;
         seconds += other.seconds;
-lostSquared += other.lostSquared;
-lostTimesAll += other.lostTimesAll;
-allSquared += other.allSquared;
+        lostSquared += other.lostSquared;
+        lostTimesAll += other.lostTimesAll;
+        allSquared += other.allSquared;
         leastQueue = Math.min(leastQueue, other.leastQueue);
         mostQueue = Math.max(mostQueue, other.mostQueue);
-mostInFlight = Math.max(mostInFlight, other.mostInFlight);
+        mostInFlight = Math.max(mostInFlight, other.mostInFlight);
         delayed |= other.delayed;
         idle |= other.idle;
     }
@@ -66,13 +66,15 @@ mostInFlight = Math.max(mostInFlight, other.mostInFlight);
     }
 
     /**
- * The variance of the number of datagrams lost, if this is the true loss. A burst of loss shows in one feedback, and
- * so counts as one piece of evidence however long it is.
- */
-double scatter(double loss) {
-return Math.max(lostSquared - 2 * loss * lostTimesAll + loss * loss * allSquared, datagrams * loss * (1 - loss)); }
+     * The variance of the number of datagrams lost, if this is the true loss. A burst of loss shows in one feedback, and
+     * so counts as one piece of evidence however long it is.
+     */
+    double scatter(double loss) {
+        return Math.max(
+                lostSquared - 2 * loss * lostTimesAll + loss * loss * allSquared, datagrams * loss * (1 - loss));
+    }
 
-/** A span that is shorter than a round trip counts as one, since a whole burst may arrive at one instant. */
+    /** A span that is shorter than a round trip counts as one, since a whole burst may arrive at one instant. */
     double deliveryRate(long roundTrip) {
         return delivered / Math.max(seconds, Math.max(1, roundTrip) / 1e9);
     }
@@ -85,19 +87,24 @@ return Math.max(lostSquared - 2 * loss * lostTimesAll + loss * loss * allSquared
         return leastQueue != Long.MAX_VALUE;
     }
 
-    boolean hasQueueOver(long queue) { return hasQueueSample() && leastQueue > queue; }
+    boolean hasQueueOver(long queue) {
+        return hasQueueSample() && leastQueue > queue;
+    }
 
-boolean hasQueueUnder(long queue) { return hasQueueSample() && mostQueue < queue; }
+    boolean hasQueueUnder(long queue) {
+        return hasQueueSample() && mostQueue < queue;
+    }
 
-/** The queue that stood all the while. */
+    /** The queue that stood all the while. */
     long leastQueue() {
         return leastQueue;
     }
 
-    
-long mostQueue() { return mostQueue; }
+    long mostQueue() {
+        return mostQueue;
+    }
 
-long mostInFlight() {
+    long mostInFlight() {
         return mostInFlight;
     }
 

@@ -1,7 +1,8 @@
 package io.fragrep.rate;
 
-import org.jspecify.annotations.Nullable;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import org.jspecify.annotations.Nullable;
 
 /**
  * Gathers feedback into rounds and looks. A round is a round trip. A look is at least that, and long enough to outlast

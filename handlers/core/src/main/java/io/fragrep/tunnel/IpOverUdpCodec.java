@@ -1,13 +1,12 @@
 package io.fragrep.tunnel;
 
-import io.fragrep.internal.pipeline.NettyJars;
-
 import io.fragrep.internal.channel.IcmpErrors;
 import io.fragrep.internal.channel.InnerAddresses;
 import io.fragrep.internal.channel.PacedWriter;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.ip.PeerTable;
 import io.fragrep.internal.pipeline.HandlerOrder;
+import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.wire.IpPacket;
@@ -237,7 +236,9 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
         private long peerTimeoutNanos = Duration.ofSeconds(60).toNanos();
         private boolean offload = true;
 
-        private Builder() { NettyJars.check(); }
+        private Builder() {
+            NettyJars.check();
+        }
 
         /**
          * Sets the most that the channel sends, to all peers together, from 8 kbit/s to 1 Tbit/s. It counts the inner

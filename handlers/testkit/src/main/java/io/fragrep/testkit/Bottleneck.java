@@ -38,7 +38,8 @@ final class Bottleneck {
         while (!queue.isEmpty() && queue.element().leavesAt <= now) {
             queuedBytes -= queue.remove().size;
         }
-        boolean full = limits.queueBytes > 0 ? queuedBytes + size > limits.queueBytes : backlog(now) > limits.queueNanos;
+        boolean full =
+                limits.queueBytes > 0 ? queuedBytes + size > limits.queueBytes : backlog(now) > limits.queueNanos;
         if (full) {
             return DROPPED;
         }

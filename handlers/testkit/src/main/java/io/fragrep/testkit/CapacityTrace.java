@@ -1,14 +1,15 @@
 package io.fragrep.testkit;
 
-import java.util.regex.Pattern;
-import java.nio.file.Files;
-import java.time.Duration;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.file.Path;
 import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.regex.Pattern;
 import java.util.stream.LongStream;
-import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 /**
  * A recording of what a link could carry, in Mahimahi's format. Each line is a time in milliseconds at which 1500 bytes
@@ -41,7 +42,9 @@ public final class CapacityTrace {
     public static CapacityTrace read(Path file) throws IOException {
         byte[] bytes = Files.readAllBytes(file);
         int mark = bytes.length < 2 ? 0 : ByteBuffer.wrap(bytes).getChar();
-        return parse(file + ", ", new String(bytes, mark == 0xFEFF || mark == 0xFFFE ? StandardCharsets.UTF_16 : StandardCharsets.UTF_8));
+        return parse(
+                file + ", ",
+                new String(bytes, mark == 0xFEFF || mark == 0xFFFE ? StandardCharsets.UTF_16 : StandardCharsets.UTF_8));
     }
 
     /**

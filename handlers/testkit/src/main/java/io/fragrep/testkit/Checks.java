@@ -20,10 +20,13 @@ final class Checks {
     }
 
     static long bytes(String name, long value) {
-if (value < 0) { throw new IllegalArgumentException(name + ": " + value + " (expected: bytes, or 0)"); }
-return value; }
+        if (value < 0) {
+            throw new IllegalArgumentException(name + ": " + value + " (expected: bytes, or 0)");
+        }
+        return value;
+    }
 
-static InetSocketAddress resolved(InetSocketAddress address) {
+    static InetSocketAddress resolved(InetSocketAddress address) {
         if (requireNonNull(address, "address").isUnresolved()) {
             throw new IllegalArgumentException("address: " + address + " (expected: a resolved address)");
         }

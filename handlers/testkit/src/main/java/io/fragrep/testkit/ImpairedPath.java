@@ -30,7 +30,7 @@ final class ImpairedPath {
 
     private final DelayLine line = new DelayLine();
     private final Bottleneck bottleneck = new Bottleneck();
-private final long stream;
+    private final long stream;
     private Impairment impairment = Impairment.none();
     private SplittableRandom random;
 
@@ -38,10 +38,8 @@ private final long stream;
     private double lossAfterSuccess;
     private double nextLoss;
 
-    
     /** When the packet in hand leaves the bottleneck. */
     private long departure;
-
 
     private long lastDue;
 
@@ -112,7 +110,7 @@ private final long stream;
             return;
         }
         long jitter = impairment.jitterNanos == 0 ? 0 : random.nextLong(impairment.jitterNanos + 1);
-        
+
         lastDue = Math.max(lastDue, departure + impairment.delayNanos + jitter);
 
         long damage = pickDamage(packet);
@@ -142,7 +140,9 @@ private final long stream;
             return OVERSIZED;
         }
         departure = bottleneck.admit(impairment, size, now);
-if (departure == Bottleneck.DROPPED) { return OVERFLOWED; }
+        if (departure == Bottleneck.DROPPED) {
+            return OVERFLOWED;
+        }
         boolean lost = chance(nextLoss);
         nextLoss = lost ? lossAfterLoss : lossAfterSuccess;
         return lost ? LOST : null;

@@ -44,11 +44,11 @@ public final class Impairment {
     final long bitsPerSecond;
     final long queueNanos;
     final long queueBytes;
-final long bucketBytes;
-final long radioOnNanos;
-final long radioPeriodNanos;
-final @Nullable CapacityTrace capacity;
-final int mtu;
+    final long bucketBytes;
+    final long radioOnNanos;
+    final long radioPeriodNanos;
+    final @Nullable CapacityTrace capacity;
+    final int mtu;
     final @Nullable Predicate<ByteBuf> dropIf;
 
     private Impairment(Builder builder) {
@@ -65,11 +65,11 @@ final int mtu;
         bitsPerSecond = builder.bitsPerSecond;
         queueNanos = builder.queueNanos;
         queueBytes = builder.queueBytes;
-bucketBytes = builder.bucketBytes;
-radioOnNanos = builder.radioOnNanos;
-radioPeriodNanos = builder.radioPeriodNanos;
-capacity = builder.capacity;
-mtu = builder.mtu;
+        bucketBytes = builder.bucketBytes;
+        radioOnNanos = builder.radioOnNanos;
+        radioPeriodNanos = builder.radioPeriodNanos;
+        capacity = builder.capacity;
+        mtu = builder.mtu;
         dropIf = builder.dropIf;
     }
 
@@ -99,11 +99,11 @@ mtu = builder.mtu;
         builder.bitsPerSecond = bitsPerSecond;
         builder.queueNanos = queueNanos;
         builder.queueBytes = queueBytes;
-builder.bucketBytes = bucketBytes;
-builder.radioOnNanos = radioOnNanos;
-builder.radioPeriodNanos = radioPeriodNanos;
-builder.capacity = capacity;
-builder.mtu = mtu;
+        builder.bucketBytes = bucketBytes;
+        builder.radioOnNanos = radioOnNanos;
+        builder.radioPeriodNanos = radioPeriodNanos;
+        builder.capacity = capacity;
+        builder.mtu = mtu;
         builder.dropIf = dropIf;
         return builder;
     }
@@ -121,11 +121,14 @@ builder.mtu = mtu;
         addIf(text, duplicate > 0, "duplicate=" + duplicate);
         addIf(text, corrupt > 0, "corrupt=" + corrupt);
         addIf(text, bitsPerSecond > 0, "rate=" + bitsPerSecond);
-addIf(text, capacity != null, "capacity=" + capacity);
-addIf(text, radioPeriodNanos > 0, "radio=" + Duration.ofNanos(radioOnNanos) + " in " + Duration.ofNanos(radioPeriodNanos));
-addIf(text, bucketBytes > 0, "policer=" + bucketBytes);
-boolean queues = bucketBytes == 0 && (bitsPerSecond > 0 || capacity != null || radioPeriodNanos > 0);
-addIf(text, queues, queueBytes > 0 ? "queueBytes=" + queueBytes : "queue=" + Duration.ofNanos(queueNanos));
+        addIf(text, capacity != null, "capacity=" + capacity);
+        addIf(
+                text,
+                radioPeriodNanos > 0,
+                "radio=" + Duration.ofNanos(radioOnNanos) + " in " + Duration.ofNanos(radioPeriodNanos));
+        addIf(text, bucketBytes > 0, "policer=" + bucketBytes);
+        boolean queues = bucketBytes == 0 && (bitsPerSecond > 0 || capacity != null || radioPeriodNanos > 0);
+        addIf(text, queues, queueBytes > 0 ? "queueBytes=" + queueBytes : "queue=" + Duration.ofNanos(queueNanos));
         addIf(text, mtu > 0, "mtu=" + mtu);
         addIf(text, dropIf != null, "dropIf");
         return text.toString();
@@ -152,11 +155,11 @@ addIf(text, queues, queueBytes > 0 ? "queueBytes=" + queueBytes : "queue=" + Dur
         private long bitsPerSecond;
         private long queueNanos = Duration.ofMillis(100).toNanos();
         private long queueBytes;
-private long bucketBytes;
-private long radioOnNanos;
-private long radioPeriodNanos;
-private @Nullable CapacityTrace capacity;
-private int mtu;
+        private long bucketBytes;
+        private long radioOnNanos;
+        private long radioPeriodNanos;
+        private @Nullable CapacityTrace capacity;
+        private int mtu;
         private @Nullable Predicate<ByteBuf> dropIf;
 
         private Builder() {}
@@ -252,43 +255,49 @@ private int mtu;
          */
         public Builder queue(Duration longestWait) {
             queueNanos = Checks.nanos("queue", longestWait);
-queueBytes = 0;
-return this; }
+            queueBytes = 0;
+            return this;
+        }
 
-/** Limits the queue by the bytes in it, the packet being sent included, in place of {@link #queue}'s time. */
-public Builder queueBytes(long bytes) {
-queueBytes = Checks.bytes("queueBytes", bytes);
-return this; }
+        /** Limits the queue by the bytes in it, the packet being sent included, in place of {@link #queue}'s time. */
+        public Builder queueBytes(long bytes) {
+            queueBytes = Checks.bytes("queueBytes", bytes);
+            return this;
+        }
 
-/**
- * Plays a recorded capacity in place of the {@link #rate} and the {@link #radio}; {@code null} turns it off. The
- * recording's time 0 is the network's.
- */
-public Builder capacity(@Nullable CapacityTrace trace) {
-capacity = trace;
-return this; }
+        /**
+         * Plays a recorded capacity in place of the {@link #rate} and the {@link #radio}; {@code null} turns it off. The
+         * recording's time 0 is the network's.
+         */
+        public Builder capacity(@Nullable CapacityTrace trace) {
+            capacity = trace;
+            return this;
+        }
 
-/**
- * Enforces the {@link #rate} with a bucket of tokens, and no queue. A burst of so many bytes passes at once, and
- * what exceeds it is dropped.
- */
-public Builder policer(long bucketBytes) {
-this.bucketBytes = Checks.bytes("policer", bucketBytes);
-return this; }
+        /**
+         * Enforces the {@link #rate} with a bucket of tokens, and no queue. A burst of so many bytes passes at once, and
+         * what exceeds it is dropped.
+         */
+        public Builder policer(long bucketBytes) {
+            this.bucketBytes = Checks.bytes("policer", bucketBytes);
+            return this;
+        }
 
-/**
- * Sends only for the first part of each period, as a radio that shares the air does. Packets wait in the queue
- * meanwhile, and then leave at the {@link #rate}.
- */
-public Builder radio(Duration on, Duration period) {
-long onNanos = Checks.nanos("on", on);
-long periodNanos = Checks.nanos("period", period);
-if (periodNanos > 0 && (onNanos == 0 || onNanos > periodNanos)) {
-throw new IllegalArgumentException("on: " + on + " (expected: above zero, and within the period of " + period + ")");
-}
-radioOnNanos = onNanos;
-radioPeriodNanos = periodNanos;
-return this; }
+        /**
+         * Sends only for the first part of each period, as a radio that shares the air does. Packets wait in the queue
+         * meanwhile, and then leave at the {@link #rate}.
+         */
+        public Builder radio(Duration on, Duration period) {
+            long onNanos = Checks.nanos("on", on);
+            long periodNanos = Checks.nanos("period", period);
+            if (periodNanos > 0 && (onNanos == 0 || onNanos > periodNanos)) {
+                throw new IllegalArgumentException(
+                        "on: " + on + " (expected: above zero, and within the period of " + period + ")");
+            }
+            radioOnNanos = onNanos;
+            radioPeriodNanos = periodNanos;
+            return this;
+        }
 
         /** Drops every IP packet larger than this, and tells nobody. */
         public Builder mtu(int bytes) {
@@ -315,10 +324,11 @@ return this; }
         }
 
         /** @throws IllegalArgumentException if a policer has no rate, or is set together with a capacity or a radio */
-public Impairment build() {
-if (bucketBytes > 0 && (bitsPerSecond == 0 || capacity != null || radioPeriodNanos > 0)) {
-throw new IllegalArgumentException("policer: " + bucketBytes + " (expected: with a rate, and with no capacity or radio)");
-}
+        public Impairment build() {
+            if (bucketBytes > 0 && (bitsPerSecond == 0 || capacity != null || radioPeriodNanos > 0)) {
+                throw new IllegalArgumentException(
+                        "policer: " + bucketBytes + " (expected: with a rate, and with no capacity or radio)");
+            }
             return new Impairment(this);
         }
     }

@@ -66,8 +66,6 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     /** Where the latest report came from, if that is not where we send. */
     private @Nullable InetSocketAddress reportedFrom;
 
-    
-
     /** What the application was last told of the peer. */
     private PeerEvent.@Nullable Kind presence;
 
@@ -142,7 +140,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
 
     /** The peer waits for credit. */
     void onRequest(Arrival request, InetSocketAddress from, long now) {
-        
+
         seen(from, now).onRequest((int) request.secondHeader, request.wordAt(0), request.wordAt(4), now);
     }
 
@@ -226,13 +224,13 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     /** Trades flows with the connection that a stranger began in, whose flow has proved to be from this address. */
     void adopt(Connection stranger) {
         Inbound flow = stranger.inbound();
-        
+
         stranger.inbound = inbound;
         stranger.presence = null;
         if (inbound != null) {
             inbound.setOwner(stranger);
         }
-        
+
         inbound = flow;
         flow.setOwner(this);
         stranger.wake();
@@ -249,8 +247,6 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
             context.sendProbe(outbound.path.address(), outbound.path.token, ControlMessage.MIN_PACKET);
         }
     }
-
-    
 
     @Override
     public boolean isProven() {
@@ -324,9 +320,9 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
         Path path = outbound().path;
         path.onGoodbye();
         if (outbound().backlog.hasPackets()) {
-// This pays for the report, which an address that is not proven gets only in return.
-outbound().retry(now);
-} else {
+            // This pays for the report, which an address that is not proven gets only in return.
+            outbound().retry(now);
+        } else {
             context.sendControl(path.address(), context.instance, path.token, ControlMessage.GOODBYE_ANSWER, 0);
         }
         announce(PeerEvent.Kind.CLOSED, name);

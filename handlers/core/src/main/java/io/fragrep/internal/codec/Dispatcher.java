@@ -91,8 +91,8 @@ final class Dispatcher {
             return;
         }
         int at = message.at + Ipv6Header.LENGTH;
-int length = message.length - Ipv6Header.LENGTH;
-if (isShort ? report.readShort(message.buffer, at, length) : report.read(message.buffer, at, length)) {
+        int length = message.length - Ipv6Header.LENGTH;
+        if (isShort ? report.readShort(message.buffer, at, length) : report.read(message.buffer, at, length)) {
             tally.increment(FragrepCounter.REPORTS_RECEIVED);
             connection.onReport(report, from, now);
         } else {
@@ -112,7 +112,9 @@ if (isShort ? report.readShort(message.buffer, at, length) : report.read(message
                     ControlMessage.ANSWER,
                     answer);
         }
-        if (table.withFlow(probe.source, probe.destination) != null) { return; }
+        if (table.withFlow(probe.source, probe.destination) != null) {
+            return;
+        }
         // The peer is proving our address, perhaps a new one. Reports from it show that its flows may follow.
         for (Connection connection = table.at(from); connection != null; connection = connection.earlier) {
             if (connection.inbound != null && connection.inbound.wantsReports()) {

@@ -21,17 +21,20 @@ public final class Bitmap {
     }
 
     /** The octets on the wire up to the last that is not zero. */
-int octets() {
-return (high != 0 ? 135 - Long.numberOfLeadingZeros(high) : 71 - Long.numberOfLeadingZeros(low)) / 8; }
+    int octets() {
+        return (high != 0 ? 135 - Long.numberOfLeadingZeros(high) : 71 - Long.numberOfLeadingZeros(low)) / 8;
+    }
 
-int octet(int index) {
-return Integer.reverse((int) ((index < 8 ? low : high) >>> 8 * index)) >>> 24; }
+    int octet(int index) {
+        return Integer.reverse((int) ((index < 8 ? low : high) >>> 8 * index)) >>> 24;
+    }
 
-void addOctet(int index, int octet) {
-long bits = (long) Integer.reverse(octet << 24) << 8 * index;
-set(index < 8 ? low | bits : low, index < 8 ? high : high | bits); }
+    void addOctet(int index, int octet) {
+        long bits = (long) Integer.reverse(octet << 24) << 8 * index;
+        set(index < 8 ? low | bits : low, index < 8 ? high : high | bits);
+    }
 
-public boolean contains(int ordinal) {
+    public boolean contains(int ordinal) {
         return ((ordinal < 64 ? low : high) >>> ordinal & 1) != 0;
     }
 

@@ -1,7 +1,8 @@
 package io.fragrep.internal.wire;
 
-import java.util.stream.IntStream;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import java.util.stream.IntStream;
 
 /**
  * The first word of a numbered datagram's IPv6 header. Version 1 sends zeros after the IP version, and ignores them.

@@ -38,6 +38,10 @@ public record Receipt(int newest, int count, int arrivalMicros, int heldMicros, 
     }
 
     public void write(ByteBuf out) {
-        out.writeInt(newest).writeInt(count).writeInt(arrivalMicros).writeShort(heldMicros / HELD_UNIT).writeShort(gaps);
+        out.writeInt(newest)
+                .writeInt(count)
+                .writeInt(arrivalMicros)
+                .writeShort(heldMicros / HELD_UNIT)
+                .writeShort(gaps);
     }
 }

@@ -11,46 +11,60 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Report {
     /** In version 2, the ICMPv6 header, the receipt, the credit and an Identification come before the pairs. */
-public static final int SHORT_HEADER = Icmpv6.HEADER_LENGTH + Receipt.LENGTH + Credit.LENGTH + Integer.BYTES;
+    public static final int SHORT_HEADER = Icmpv6.HEADER_LENGTH + Receipt.LENGTH + Credit.LENGTH + Integer.BYTES;
 
-private final int[] ids = new int[Fragrep.MAX_PAIRS];
+    private final int[] ids = new int[Fragrep.MAX_PAIRS];
     private final Bitmap[] bitmaps =
             Stream.generate(Bitmap::new).limit(ids.length).toArray(Bitmap[]::new);
     private final Bitmap complete = new Bitmap().fill();
     private Credit credit = Credit.UNLIMITED;
     private Receipt receipt = Receipt.NONE;
-private int pairs;
+    private int pairs;
     private int cursor;
 
     /** Loads the FRAGREP at this index, and tells whether it is well formed. */
-public boolean read(ByteBuf packet, int message, int length) {
-pairs = Fragrep.pairCount(length);
-if (pairs == 0 || pairs > Fragrep.MAX_PAIRS) { return false; }
-for (int i = 0; i < pairs; i++) {
-ids[i] = Fragrep.identification(packet, message, i);
-Fragrep.bitmap(packet, message, i, bitmaps[i]);
-if (i > 0 && ids[i] - ids[i - 1] <= 0) { return false; }
-}
-credit = Credit.UNLIMITED;
-receipt = Receipt.NONE;
-return true; }
+    public boolean read(ByteBuf packet, int message, int length) {
+        pairs = Fragrep.pairCount(length);
+        if (pairs == 0 || pairs > Fragrep.MAX_PAIRS) {
+            return false;
+        }
+        for (int i = 0; i < pairs; i++) {
+            ids[i] = Fragrep.identification(packet, message, i);
+            Fragrep.bitmap(packet, message, i, bitmaps[i]);
+            if (i > 0 && ids[i] - ids[i - 1] <= 0) {
+                return false;
+            }
+        }
+        credit = Credit.UNLIMITED;
+        receipt = Receipt.NONE;
+        return true;
+    }
 
-/** Loads version 2's report at this index, and tells whether it is well formed. */
-public boolean readShort(ByteBuf packet, int message, int length) {
-Credit stated = length > SHORT_HEADER ? Credit.read(packet, message + Icmpv6.HEADER_LENGTH + Receipt.LENGTH) : null;
-if (stated == null) { return false; }
-credit = stated;
-receipt = Receipt.read(packet, message + Icmpv6.HEADER_LENGTH);
-int id = packet.getInt(message + SHORT_HEADER - Integer.BYTES);
-ByteBuf rest = packet.slice(message + SHORT_HEADER, length - SHORT_HEADER);
-for (pairs = 0; rest.isReadable(); pairs++) {
-int step = pairs < ids.length ? ShortPair.read(rest, bitmaps[pairs]) : -1;
-if (step < Math.min(1, pairs)) { return false; }
-id += step;
-ids[pairs] = id; }
-return true; }
+    /** Loads version 2's report at this index, and tells whether it is well formed. */
+    public boolean readShort(ByteBuf packet, int message, int length) {
+        Credit stated =
+                length > SHORT_HEADER ? Credit.read(packet, message + Icmpv6.HEADER_LENGTH + Receipt.LENGTH) : null;
+        if (stated == null) {
+            return false;
+        }
+        credit = stated;
+        receipt = Receipt.read(packet, message + Icmpv6.HEADER_LENGTH);
+        int id = packet.getInt(message + SHORT_HEADER - Integer.BYTES);
+        ByteBuf rest = packet.slice(message + SHORT_HEADER, length - SHORT_HEADER);
+        for (pairs = 0; rest.isReadable(); pairs++) {
+            int step = pairs < ids.length ? ShortPair.read(rest, bitmaps[pairs]) : -1;
+            if (step < Math.min(1, pairs)) {
+                return false;
+            }
+            id += step;
+            ids[pairs] = id;
+        }
+        return true;
+    }
 
-public Receipt receipt() { return receipt; }
+    public Receipt receipt() {
+        return receipt;
+    }
 
     public Credit credit() {
         return credit;

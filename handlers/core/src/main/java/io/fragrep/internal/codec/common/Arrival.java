@@ -11,7 +11,7 @@ public final class Arrival {
     public int at;
     public int length;
     public int firstWord;
-public int nextHeader;
+    public int nextHeader;
 
     /** The low halves of the inner addresses. */
     public long source;
@@ -31,7 +31,7 @@ public int nextHeader;
         }
         long start = datagram.getLong(at);
         firstWord = (int) (start >>> 32);
-nextHeader = (int) start >> 8 & 0xFF;
+        nextHeader = (int) start >> 8 & 0xFF;
         source = datagram.getLong(at + Ipv6Header.SOURCE + 8);
         destination = datagram.getLong(at + Ipv6Header.DESTINATION + 8);
         secondHeader = datagram.getLong(at + Ipv6Header.LENGTH);

@@ -1,7 +1,6 @@
 package io.fragrep.internal.codec.path;
 
 import io.fragrep.internal.wire.DatagramNumber;
-
 import io.fragrep.rate.PathFeedback;
 
 /** Gathers what a peer's rate controller is told next. */
@@ -16,8 +15,8 @@ final class Feedback implements PathFeedback {
     long roundTrip = -1;
 
     long queueDelay = -1;
-long arrival;
-int datagramSize;
+    long arrival;
+    int datagramSize;
     boolean wasDelayed;
     boolean wasIdle;
 
@@ -27,7 +26,7 @@ int datagramSize;
 
     void reset() {
         deliveredBytes = lostBytes = 0;
-roundTrip = queueDelay = -1;
+        roundTrip = queueDelay = -1;
         wasDelayed = wasIdle = false;
     }
 
@@ -72,13 +71,17 @@ roundTrip = queueDelay = -1;
     }
 
     @Override
-public long queueDelayNanos() { return queueDelay; }
+    public long queueDelayNanos() {
+        return queueDelay;
+    }
 
-@Override
-public long arrivalNanos() { return arrival; }
+    @Override
+    public long arrivalNanos() {
+        return arrival;
+    }
 
-@Override
-public int datagramSize() {
+    @Override
+    public int datagramSize() {
         return datagramSize;
     }
 

@@ -25,10 +25,10 @@ final class LossDetector {
     private long firstHeardAt;
     private boolean repairIsNewest;
 
-/** Whether the latest report had a receipt. If not, the delay and the loss must be inferred from its fragments. */
-private boolean exact;
+    /** Whether the latest report had a receipt. If not, the delay and the loss must be inferred from its fragments. */
+    private boolean exact;
 
-private long receiptStamp;
+    private long receiptStamp;
 
     LossDetector(RoundTrip roundTrip, LossRate lossRate, RetryTimer retries, Tally tally, long now) {
         this.roundTrip = roundTrip;
@@ -42,15 +42,21 @@ private long receiptStamp;
         return newest;
     }
 
-    boolean isExact() { return exact; }
+    boolean isExact() {
+        return exact;
+    }
 
-/** Comes first in each report. A receipt names the newest datagram that has arrived. */
-void onReport(boolean hasReceipt, long stamp) {
-exact = hasReceipt;
-receiptStamp = stamp;
-if (exact && stamp - newest > 0) { newest = stamp; retries.onMeasured(); } }
+    /** Comes first in each report. A receipt names the newest datagram that has arrived. */
+    void onReport(boolean hasReceipt, long stamp) {
+        exact = hasReceipt;
+        receiptStamp = stamp;
+        if (exact && stamp - newest > 0) {
+            newest = stamp;
+            retries.onMeasured();
+        }
+    }
 
-long reorderWidth(long now) {
+    long reorderWidth(long now) {
         return reorder.width(roundTrip, now);
     }
 
@@ -99,7 +105,9 @@ long reorderWidth(long now) {
         boolean first = hasNewFirst;
         boolean repair = repairIsNewest;
         hasNewFirst = repairIsNewest = false;
-if (exact) { return -1; }
+        if (exact) {
+            return -1;
+        }
         if (first) {
             firstHeardAt = now;
             return sample(newestFirst, 0, now);

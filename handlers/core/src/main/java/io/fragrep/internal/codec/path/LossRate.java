@@ -11,22 +11,23 @@ public final class LossRate {
 
     private float lost;
     private float total;
-private float runs;
+    private float runs;
 
     /** Takes so many datagrams, and the number of runs in which some of them were lost. */
-void add(float lostNow, int totalNow, float runsNow) {
-runs += runsNow;
+    void add(float lostNow, int totalNow, float runsNow) {
+        runs += runsNow;
         lost += lostNow;
         total += totalNow;
         if (total > (lost > FEW_LOSSES ? SHORT_MEMORY : LONG_MEMORY)) {
             lost /= 2;
             total /= 2;
-runs /= 2;
+            runs /= 2;
         }
     }
 
     /** Datagrams that were counted as lost were only late. */
-void takeBack(int count) { lost = Math.max(0, lost - count);
+    void takeBack(int count) {
+        lost = Math.max(0, lost - count);
     }
 
     void clear() {

@@ -1,9 +1,6 @@
 package io.fragrep.internal.codec.path;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
-
-import io.netty.buffer.ByteBuf;
-import io.fragrep.internal.wire.Receipt;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.common.Context;
@@ -12,6 +9,8 @@ import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.Credit;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Ipv6Header;
+import io.fragrep.internal.wire.Receipt;
+import io.netty.buffer.ByteBuf;
 import java.net.InetSocketAddress;
 
 /**
@@ -41,13 +40,13 @@ public final class Path {
     private static final int FIRST_RETRIES = 3;
 
     /** A burst of loss may last for a number of packets and not for a time, so probes come in doubling numbers. */
-private static final int MAX_PROBES_AT_ONCE = 16;
+    private static final int MAX_PROBES_AT_ONCE = 16;
 
-/** After a shorter silence the path is taken to be the same, and sending goes on at the old rate. */
-private static final long OUTAGE = SECONDS.toNanos(10);
+    /** After a shorter silence the path is taken to be the same, and sending goes on at the old rate. */
+    private static final long OUTAGE = SECONDS.toNanos(10);
 
-/** What is lost in such a silence was lost to a pause, and not to congestion. */
-private static final long PAUSE = MILLISECONDS.toNanos(250);
+    /** What is lost in such a silence was lost to a pause, and not to congestion. */
+    private static final long PAUSE = MILLISECONDS.toNanos(250);
 
     public final RoundTrip roundTrip = new RoundTrip();
     public final LossRate lossRate = new LossRate();
@@ -63,8 +62,8 @@ private static final long PAUSE = MILLISECONDS.toNanos(250);
     private final RetryTimer retries;
     private final LossDetector detector;
     private final SentLog log = new SentLog();
-private final Receipts receipts;
-private final Prober prober;
+    private final Receipts receipts;
+    private final Prober prober;
     private InetSocketAddress address;
     private State state;
     private boolean hasAnswered;
@@ -90,7 +89,7 @@ private final Prober prober;
         retries = new RetryTimer(roundTrip, now);
         detector = new LossDetector(roundTrip, lossRate, retries, context.tally, now);
         receipts = new Receipts(roundTrip, lossRate, throttle.feedback, now);
-prober = new Prober(context, address, length -> context.sendProbe(this.address, token, length));
+        prober = new Prober(context, address, length -> context.sendProbe(this.address, token, length));
         blameFrom = now;
     }
 
@@ -149,21 +148,29 @@ prober = new Prober(context, address, length -> context.sendProbe(this.address, 
             sentWhileNew += size;
         }
         park(size);
-        return number(size, kind, now); }
+        return number(size, kind, now);
+    }
 
-/** Takes a datagram that nobody waits for, and which is so never in flight: parity, or a copy of a repair. */
-public long sendExtra(int size, long now) {
-throttle.spend(size);
-return number(size, Stamp.REPAIR, now); }
+    /** Takes a datagram that nobody waits for, and which is so never in flight: parity, or a copy of a repair. */
+    public long sendExtra(int size, long now) {
+        throttle.spend(size);
+        return number(size, Stamp.REPAIR, now);
+    }
 
-/** Writes the number of the datagram that was last taken into its header. */
-public void label(ByteBuf datagram, int at) {
-if (answers) { datagram.setInt(at, receipts.interval.word() | log.lastNumber()); } }
+    /** Writes the number of the datagram that was last taken into its header. */
+    public void label(ByteBuf datagram, int at) {
+        if (answers) {
+            datagram.setInt(at, receipts.interval.word() | log.lastNumber());
+        }
+    }
 
-private long number(int size, int kind, long now) {
-long stamp = retries.stamp(kind, now);
-if (answers) { log.add(stamp, size); }
-return stamp; }
+    private long number(int size, int kind, long now) {
+        long stamp = retries.stamp(kind, now);
+        if (answers) {
+            log.add(stamp, size);
+        }
+        return stamp;
+    }
 
     /** Takes datagrams out of flight, and learns nothing from them. */
     public void forget(int bytes, int datagrams) {
@@ -178,20 +185,24 @@ return stamp; }
     }
 
     /** Comes before a report's arrivals. */
-public void onReceipt(Receipt receipt, long now) {
-SentLog.Entry named = receipt.newest() == Receipt.NOTHING ? null : log.find(receipt.newest());
-if (named != null) {
-receipts.add(receipt, named, blameFrom, now);
-} else if (receipt.newest() == Receipt.NOTHING) {
-throttle.feedback.arrival = now; }
-detector.onReport(receipt.newest() != Receipt.NOTHING, receipts.newestStamp()); }
+    public void onReceipt(Receipt receipt, long now) {
+        SentLog.Entry named = receipt.newest() == Receipt.NOTHING ? null : log.find(receipt.newest());
+        if (named != null) {
+            receipts.add(receipt, named, blameFrom, now);
+        } else if (receipt.newest() == Receipt.NOTHING) {
+            throttle.feedback.arrival = now;
+        }
+        detector.onReport(receipt.newest() != Receipt.NOTHING, receipts.newestStamp());
+    }
 
-/** Takes datagrams that were in flight out of it, as delivered. */
-public void onDelivered(int bytes, int datagrams) {
-throttle.onGone(bytes, datagrams);
-if (!detector.isExact()) {
-throttle.feedback.deliveredBytes += bytes;
-lossRate.add(0, datagrams, 0); } }
+    /** Takes datagrams that were in flight out of it, as delivered. */
+    public void onDelivered(int bytes, int datagrams) {
+        throttle.onGone(bytes, datagrams);
+        if (!detector.isExact()) {
+            throttle.feedback.deliveredBytes += bytes;
+            lossRate.add(0, datagrams, 0);
+        }
+    }
 
     /** A datagram of this size has crossed. */
     public void onCrossed(int size) {
@@ -208,8 +219,9 @@ lossRate.add(0, datagrams, 0); } }
         long sample = detector.measure(repairsWait, now);
         if (sample >= 0) {
             throttle.feedback.roundTrip = sample;
-throttle.feedback.queueDelay = Math.max(0, sample - roundTrip.least()); }
-log.forgetBefore(detector.newest());
+            throttle.feedback.queueDelay = Math.max(0, sample - roundTrip.least());
+        }
+        log.forgetBefore(detector.newest());
     }
 
     /** The stamp of the newest datagram known to have arrived. */
@@ -286,7 +298,7 @@ log.forgetBefore(detector.newest());
     /** A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. */
     public void probeAfterTimeout(boolean retried, long now) {
         boolean paused = state == State.LOST && hasAnswered && retries.silence(now) < OUTAGE;
-int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : paused ? MAX_PROBES_AT_ONCE / 4 : 1;
+        int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : paused ? MAX_PROBES_AT_ONCE / 4 : 1;
         int least = retried && state != State.CLOSED ? 0 : 1;
         for (int i = Math.max(least, Math.min(most, (1 << Math.min(30, retries.unanswered() - 1)) / 2)); i > 0; i--) {
             context.sendProbe(address, token, ControlMessage.MIN_PACKET);
@@ -362,7 +374,11 @@ int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : paused ? MAX_PROBES_A
     }
 
     private void heard(long now) {
-        if (state == State.CLOSED || retries.silence(now) > OUTAGE) { restart(now); } else if (retries.silence(now) >= PAUSE + roundTrip.timeout()) { blameFrom = now; }
+        if (state == State.CLOSED || retries.silence(now) > OUTAGE) {
+            restart(now);
+        } else if (retries.silence(now) >= PAUSE + roundTrip.timeout()) {
+            blameFrom = now;
+        }
         markKnown();
         state = State.ANSWERING;
         hasAnswered = true;

@@ -22,7 +22,9 @@ final class QueueDelay {
     /** Takes a datagram's time of arrival less its time of leaving, after its round trip has been added. */
     void add(long oneWay, RoundTrip roundTrip, long now) {
         long both = roundTrip.latest() - roundTrip.least();
-        slack = Math.min((double) roundTrip.least(), slack + MAX_DRIFT * (now - updatedAt) + Math.max(0, roundTrip.least() - leastRoundTrip));
+        slack = Math.min(
+                (double) roundTrip.least(),
+                slack + MAX_DRIFT * (now - updatedAt) + Math.max(0, roundTrip.least() - leastRoundTrip));
         // No queue is longer than the whole round trip, so there the receiver's clock has jumped.
         if (!known || oneWay - leastOneWay > roundTrip.latest()) {
             leastOneWay = oneWay;

@@ -1,7 +1,8 @@
 package io.fragrep.internal.codec.path;
 
-import io.fragrep.internal.wire.Receipt;
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
+
+import io.fragrep.internal.wire.Receipt;
 
 /**
  * Learns from the {@link Receipt}s of a peer that sends them. Each names a datagram, be it new data, a repair or parity,

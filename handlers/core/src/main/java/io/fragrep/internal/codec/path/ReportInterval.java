@@ -1,7 +1,8 @@
 package io.fragrep.internal.codec.path;
 
-import io.fragrep.internal.wire.DatagramNumber;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
+import io.fragrep.internal.wire.DatagramNumber;
 
 /**
  * How often the peer is asked to report. A queue that stands on the way back may be made of reports, so the interval

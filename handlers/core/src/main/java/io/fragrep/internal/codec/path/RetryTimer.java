@@ -1,11 +1,10 @@
 package io.fragrep.internal.codec.path;
 
-import io.fragrep.internal.wire.DatagramNumber;
-
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.wire.DatagramNumber;
 
 /**
  * Says when a report is late. The owner then makes a retry: it resends a fragment that no report has shown to be lost,
@@ -18,11 +17,11 @@ final class RetryTimer {
 
     private static final double BACKOFF = 1.5;
     private static final long MAX_INTERVAL = SECONDS.toNanos(1);
-    
-/** A path that has worked is tried so often that its silence is made only this much longer: by a twentieth. */
-private static final int RETRIES_IN_SILENCE = 20;
 
-private static final long MIN_SILENCE = SECONDS.toNanos(1);
+    /** A path that has worked is tried so often that its silence is made only this much longer: by a twentieth. */
+    private static final int RETRIES_IN_SILENCE = 20;
+
+    private static final long MIN_SILENCE = SECONDS.toNanos(1);
 
     /** Just over the time for which a receiver may hold its report on the rest of a burst. */
     private static final long MIN_TAIL_WAIT = MICROSECONDS.toNanos(1250);
@@ -93,9 +92,11 @@ private static final long MIN_SILENCE = SECONDS.toNanos(1);
     }
 
     /** How long the peer has ignored retries. */
-long silence(long now) { return unanswered == 0 ? 0 : now - firstUnansweredAt; }
+    long silence(long now) {
+        return unanswered == 0 ? 0 : now - firstUnansweredAt;
+    }
 
-/** Tells whether the peer has ignored several retries, for longer than a pause would explain. */
+    /** Tells whether the peer has ignored several retries, for longer than a pause would explain. */
     boolean isSilent(long now) {
         return unanswered > PROMPT_RETRIES && silence(now) >= MIN_SILENCE;
     }
@@ -114,7 +115,9 @@ long silence(long now) { return unanswered == 0 ? 0 : now - firstUnansweredAt; }
         return Stamp.age(Stamp.age(stamp, now) <= MAX_INTERVAL ? stamp : lastRetry, now);
     }
 
-    long tailWait() { return tailWait + roundTrip.reportInterval() - DatagramNumber.MIN_INTERVAL; }
+    long tailWait() {
+        return tailWait + roundTrip.reportInterval() - DatagramNumber.MIN_INTERVAL;
+    }
 
     /** The link spreads a burst out more than was thought. Or, if it keeps happening, answers really are so quick. */
     void onNeedlessRetry(long stamp, long now) {
@@ -141,7 +144,8 @@ long silence(long now) { return unanswered == 0 ? 0 : now - firstUnansweredAt; }
         // A peer that answers, and always too late to measure, is further away than the usual limit.
         long limit = Math.max(unanswered == 0 ? 4 * MAX_INTERVAL : MAX_INTERVAL, timeout);
         if (unanswered > 0 && roundTrip.isKnown()) {
-limit = Math.min(limit, Math.max(timeout, (lastStamp - firstUnansweredAt) / RETRIES_IN_SILENCE)); }
-return (long) Math.min(timeout * factor, (double) limit);
+            limit = Math.min(limit, Math.max(timeout, (lastStamp - firstUnansweredAt) / RETRIES_IN_SILENCE));
+        }
+        return (long) Math.min(timeout * factor, (double) limit);
     }
 }

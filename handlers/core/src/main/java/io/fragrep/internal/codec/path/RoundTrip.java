@@ -1,17 +1,17 @@
 package io.fragrep.internal.codec.path;
 
-import io.fragrep.internal.wire.DatagramNumber;
-
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.fragrep.internal.wire.DatagramNumber;
 
 /** A path's round-trip time, smoothed as in RFC 6298 section 2. */
 public final class RoundTrip {
     private static final long INITIAL_TIMEOUT = MILLISECONDS.toNanos(250);
 
     /** Timers are not exact. */
-private static final long SLACK = MICROSECONDS.toNanos(500);
+    private static final long SLACK = MICROSECONDS.toNanos(500);
 
     /** The least round trip is that of two such periods, so it follows a longer route and not a passing queue. */
     private static final long LEAST_PERIOD = SECONDS.toNanos(10);
@@ -27,7 +27,7 @@ private static final long SLACK = MICROSECONDS.toNanos(500);
     private long periodStart;
     private long latest;
     private long peerAway;
-private long reportInterval = DatagramNumber.MIN_INTERVAL;
+    private long reportInterval = DatagramNumber.MIN_INTERVAL;
 
     void add(long sample, long now) {
         latest = sample;
@@ -68,11 +68,15 @@ private long reportInterval = DatagramNumber.MIN_INTERVAL;
     }
 
     /** The peer may hold a report for so long. */
-void setReportInterval(long nanos) { reportInterval = nanos; }
+    void setReportInterval(long nanos) {
+        reportInterval = nanos;
+    }
 
-long reportInterval() { return reportInterval; }
+    long reportInterval() {
+        return reportInterval;
+    }
 
-long peerAway() {
+    long peerAway() {
         return peerAway;
     }
 
@@ -100,7 +104,11 @@ long peerAway() {
     /** How long an answer may take before it counts as late. */
     public long timeout() {
         return known
-                ? Math.max(smoothed, latest) + Math.max(4 * variation, smoothed / 16) + reportInterval + SLACK + peerAway
+                ? Math.max(smoothed, latest)
+                        + Math.max(4 * variation, smoothed / 16)
+                        + reportInterval
+                        + SLACK
+                        + peerAway
                 : INITIAL_TIMEOUT;
     }
 }

@@ -1,9 +1,10 @@
 package io.fragrep.internal.codec.path;
 
-import java.util.ArrayDeque;
-import io.fragrep.internal.wire.DatagramNumber;
-import org.jspecify.annotations.Nullable;
 import static java.util.concurrent.TimeUnit.SECONDS;
+
+import io.fragrep.internal.wire.DatagramNumber;
+import java.util.ArrayDeque;
+import org.jspecify.annotations.Nullable;
 
 /** Numbers a path's datagrams, and remembers when each left until a later one is known to have arrived. */
 final class SentLog {

@@ -10,9 +10,9 @@ public final class Stamp {
     public static final int RETRY = 2;
 
     /** The difference between datagrams of one kind that leave back to back. */
-static final int STEP = 4;
+    static final int STEP = 4;
 
-private Stamp() {}
+    private Stamp() {}
 
     static long after(long previous, long now, int kind) {
         return ((previous - now > 0 ? previous : now) | 3) + 1 + kind;

@@ -18,9 +18,9 @@ public final class Throttle {
     private static final long MIN_AWAY = MILLISECONDS.toNanos(1);
 
     /** An application that writes more as soon as the channel is writable has not run out of data. */
-private static final long MIN_IDLE = MICROSECONDS.toNanos(250);
+    private static final long MIN_IDLE = MICROSECONDS.toNanos(250);
 
-private static final int MIN_BUFFER = 4096;
+    private static final int MIN_BUFFER = 4096;
 
     final Feedback feedback;
 
@@ -40,8 +40,8 @@ private static final int MIN_BUFFER = 4096;
     private boolean paced;
     private boolean backlogged;
     private long backloggedSince;
-private boolean dry;
-private long drySince;
+    private boolean dry;
+    private long drySince;
 
     Throttle(Supplier<? extends RateController> controllers, RoundTrip roundTrip, long now) {
         this.controllers = controllers;
@@ -96,8 +96,8 @@ private long drySince;
         paced = blocked && pacer.tokens() < Math.min(window, buffer);
         feedback.wasDelayed |= blocked;
         noteIdle(now);
-drySince = dry ? drySince : now;
-dry = !hasData;
+        drySince = dry ? drySince : now;
+        dry = !hasData;
         if (blocked && !backlogged) {
             backloggedSince = now;
         }
@@ -155,7 +155,7 @@ dry = !hasData;
     void tell(long newestSentAt, int datagramSize, long now) {
         if (feedback.deliveredBytes > 0 || feedback.lostBytes > 0) {
             noteIdle(now);
-feedback.now = now;
+            feedback.now = now;
             feedback.newestSentAt = newestSentAt;
             feedback.datagramSize = datagramSize;
             rate.onFeedback(feedback);
@@ -163,9 +163,11 @@ feedback.now = now;
         }
     }
 
-    private void noteIdle(long now) { feedback.wasIdle |= dry && now - drySince >= MIN_IDLE; }
+    private void noteIdle(long now) {
+        feedback.wasIdle |= dry && now - drySince >= MIN_IDLE;
+    }
 
-/** Forgets the rate, since the path may be another one now. */
+    /** Forgets the rate, since the path may be another one now. */
     void restart() {
         rate = controllers.get();
         feedback.reset();

@@ -1,8 +1,9 @@
 package io.fragrep.internal.codec.receive;
 
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
 import io.fragrep.internal.wire.DatagramNumber;
 import io.fragrep.internal.wire.Receipt;
-import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 /** Counts a flow's numbered datagrams, and times the newest, for the {@link Receipt} in each report. */
 final class Arrivals {

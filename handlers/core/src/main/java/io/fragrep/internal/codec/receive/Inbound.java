@@ -1,7 +1,5 @@
 package io.fragrep.internal.codec.receive;
 
-import io.fragrep.internal.wire.DatagramNumber;
-
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.fragrep.internal.codec.common.Arrival;
@@ -10,7 +8,7 @@ import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.reassembly.Reassembler;
 import io.fragrep.internal.wire.ControlMessage;
-import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.DatagramNumber;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.IpProtocol;
@@ -40,8 +38,6 @@ public final class Inbound {
         /** Tells whether the flow's present address has answered a probe. */
         boolean isProven();
 
-        
-
         /** A report is wanted, although nothing has arrived. */
         void wake();
     }
@@ -52,14 +48,12 @@ public final class Inbound {
     private static final int MAX_REQUESTS = 4;
     private static final long ADVICE_INTERVAL = MILLISECONDS.toNanos(100);
 
-    
-
     public final Key key;
 
     final ReceiveContext context;
     final ReportTiming timing = new ReportTiming();
     final Arrivals arrivals;
-final IdList<InboundPacket> packets = new IdList<>();
+    final IdList<InboundPacket> packets = new IdList<>();
     final IdList<InboundParcel> parcels = new IdList<>();
     SettledIds settled;
     Reassembler.Account account;
@@ -96,8 +90,8 @@ final IdList<InboundPacket> packets = new IdList<>();
     private boolean verified;
     private boolean repaired;
 
-/** Whether the latest datagram showed that its sender reads version 2. */
-private boolean readsCredit;
+    /** Whether the latest datagram showed that its sender reads version 2. */
+    private boolean readsCredit;
 
     private long nextAdviceAt;
 
@@ -115,7 +109,7 @@ private boolean readsCredit;
         this.address = address;
         this.account = account;
         arrivals = new Arrivals(now);
-settled = new SettledIds(provisionalFloor(id));
+        settled = new SettledIds(provisionalFloor(id));
         lastSeenAt = nextAdviceAt = progressAt = now;
     }
 
@@ -166,7 +160,9 @@ settled = new SettledIds(provisionalFloor(id));
     }
 
     /** Tells whether the flow has come to where it must prove its address. */
-public boolean needsAdmission() { return squeezed || !parcels.isEmpty(); }
+    public boolean needsAdmission() {
+        return squeezed || !parcels.isEmpty();
+    }
 
     /** Notes a datagram, and tells whether the flow has moved. */
     public boolean onSeen(InetSocketAddress from, long now) {
@@ -182,25 +178,31 @@ public boolean needsAdmission() { return squeezed || !parcels.isEmpty(); }
     /** Takes a fragment that has passed {@link #check}. */
     public void onFragment(Arrival fragment, int stride, long now) {
         if (FragmentHeader.isRepairable(fragment.secondHeader)) {
-repaired = true;
-count(fragment, now); }
-context.assembler.add(this, fragment, stride, now);
+            repaired = true;
+            count(fragment, now);
+        }
+        context.assembler.add(this, fragment, stride, now);
         if (timing.isOverdue(context.reporter.batchBytes())) {
             report(now);
         }
     }
 
     public void onParity(Arrival parity, long now) {
-        if (repaired && DatagramNumber.isPresent(parity.firstWord)) { count(parity, now); }
-context.assembler.addParity(this, parity, now); }
+        if (repaired && DatagramNumber.isPresent(parity.firstWord)) {
+            count(parity, now);
+        }
+        context.assembler.addParity(this, parity, now);
+    }
 
-private void count(Arrival datagram, long now) {
-readsCredit = DatagramNumber.isPresent(datagram.firstWord);
-if (readsCredit) {
-arrivals.add(datagram.firstWord, now);
-timing.onNumbered(datagram.firstWord, datagram.length);
-} else {
-timing.onFragment(datagram.secondHeader, datagram.length); } }
+    private void count(Arrival datagram, long now) {
+        readsCredit = DatagramNumber.isPresent(datagram.firstWord);
+        if (readsCredit) {
+            arrivals.add(datagram.firstWord, now);
+            timing.onNumbered(datagram.firstWord, datagram.length);
+        } else {
+            timing.onFragment(datagram.secondHeader, datagram.length);
+        }
+    }
 
     /** Takes a request for credit. It is answered by a report. */
     public void onRequest(int firstId, int messageLength, int floor, long now) {

@@ -1,12 +1,11 @@
 package io.fragrep.internal.codec.receive;
 
-import io.fragrep.internal.wire.FragmentHeader;
-import io.fragrep.internal.wire.DatagramNumber;
-
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.DatagramNumber;
+import io.fragrep.internal.wire.FragmentHeader;
 
 /**
  * When a flow's next report is due, and how large it may be. Reports answer fragments and tell of new credit. The
@@ -14,10 +13,10 @@ import io.fragrep.internal.wire.Credit;
  */
 final class ReportTiming {
     /** A datagram out of turn is reported at once, but with no more than so many reports in an interval. */
-private static final int URGENT_REPORTS = 4;
+    private static final int URGENT_REPORTS = 4;
 
-/** A long interval says that the way back has no room, so such a report goes no more than this much sooner. */
-private static final long MAX_HASTE = MILLISECONDS.toNanos(6);
+    /** A long interval says that the way back has no room, so such a report goes no more than this much sooner. */
+    private static final long MAX_HASTE = MILLISECONDS.toNanos(6);
 
     /** A report of several messages waits this long for each, unless many times its size has come in. */
     private static final long SPACING_FOR_EACH_PART = MICROSECONDS.toNanos(800);
@@ -26,9 +25,9 @@ private static final long MAX_HASTE = MILLISECONDS.toNanos(6);
     private static final int MAX_ALLOWANCE = 1 << 20;
 
     /** Acknowledgements are batched for this long, which the sender sets, or until a batch of bytes has come. */
-private long interval = DatagramNumber.MIN_INTERVAL;
+    private long interval = DatagramNumber.MIN_INTERVAL;
 
-private long reportedAt;
+    private long reportedAt;
     private int reportParts;
     private int reportBytes;
     private int bytesSince;
@@ -37,19 +36,20 @@ private long reportedAt;
     private int allowance;
     private int expectedId;
     private int expectedOrdinal;
-private int expectedNumber;
+    private int expectedNumber;
 
     void onNumbered(int firstWord, int bytes) {
-urgent |= DatagramNumber.distance(expectedNumber, firstWord) != 0;
-expectedNumber = firstWord + 1;
-interval = DatagramNumber.interval(firstWord);
-onBytes(bytes); }
+        urgent |= DatagramNumber.distance(expectedNumber, firstWord) != 0;
+        expectedNumber = firstWord + 1;
+        interval = DatagramNumber.interval(firstWord);
+        onBytes(bytes);
+    }
 
-/** Takes a fragment with no number, by its Fragment header. */
-void onFragment(long header, int bytes) {
-int id = FragmentHeader.identification(header);
-int ordinal = Math.max(0, FragmentHeader.ordinal(header));
-boolean more = FragmentHeader.hasMore(header);
+    /** Takes a fragment with no number, by its Fragment header. */
+    void onFragment(long header, int bytes) {
+        int id = FragmentHeader.identification(header);
+        int ordinal = Math.max(0, FragmentHeader.ordinal(header));
+        boolean more = FragmentHeader.hasMore(header);
         urgent |= id != expectedId || ordinal != expectedOrdinal;
         expectedId = more ? id : id + 1;
         expectedOrdinal = more ? ordinal + 1 : 0;
@@ -104,13 +104,18 @@ boolean more = FragmentHeader.hasMore(header);
     }
 
     long dueAt(int batchBytes, long now) {
-        if (reportParts == 0 || hasBatch(batchBytes)) { return now; }
-long spacing = urgent ? Math.max(interval / URGENT_REPORTS, interval - MAX_HASTE) : interval;
-return reportedAt + (reportParts > 1 ? reportParts * Math.max(spacing, SPACING_FOR_EACH_PART) : spacing); }
+        if (reportParts == 0 || hasBatch(batchBytes)) {
+            return now;
+        }
+        long spacing = urgent ? Math.max(interval / URGENT_REPORTS, interval - MAX_HASTE) : interval;
+        return reportedAt + (reportParts > 1 ? reportParts * Math.max(spacing, SPACING_FOR_EACH_PART) : spacing);
+    }
 
-/** A batch grows with the interval, so that a fast flow can ask for fewer reports too. */
-private boolean hasBatch(int batchBytes) {
-return bytesSince >= BYTES_FOR_EACH_REPORTED * reportBytes && bytesSince * DatagramNumber.MIN_INTERVAL >= batchBytes * interval; }
+    /** A batch grows with the interval, so that a fast flow can ask for fewer reports too. */
+    private boolean hasBatch(int batchBytes) {
+        return bytesSince >= BYTES_FOR_EACH_REPORTED * reportBytes
+                && bytesSince * DatagramNumber.MIN_INTERVAL >= batchBytes * interval;
+    }
 
     /** A report that shows a gap is sent once more, unless a newer one takes its place. */
     void onReported(int parts, int bytes, boolean showedGap, long now) {

@@ -1,8 +1,5 @@
 package io.fragrep.internal.codec.receive;
 
-import io.fragrep.internal.wire.ShortPair;
-import io.fragrep.internal.wire.Receipt;
-
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
@@ -16,13 +13,14 @@ import io.fragrep.internal.wire.Fragrep;
 import io.fragrep.internal.wire.Icmpv6;
 import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Ipv6Header;
+import io.fragrep.internal.wire.Receipt;
 import io.fragrep.internal.wire.Report;
+import io.fragrep.internal.wire.ShortPair;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Writes a flow's whole state as a {@link Report}. Pairs rise from the sender's floor. One is written for each
@@ -70,31 +68,46 @@ final class Reporter {
         countBusy(flow, now);
         boolean gap = collect(flow);
         Credit credit = flow.readsCredit() ? credit(flow) : null;
-int headers = credit == null ? HEADERS : Ipv6Header.LENGTH + Report.SHORT_HEADER;
-int last = bitmaps.size() - 1;
-int pairBytes = 0;
-for (int i = 0; i <= last; i++) { pairBytes += pairLength(i, credit != null); }
-// The next one waits for the whole of this, even where the allowance cuts it short: collecting costs as much.
-int parts = 1 + Math.max(pairBytes / (Path.MIN_DATAGRAM - headers), last / Fragrep.MAX_PAIRS);
-flow.timing.onReported(parts, parts * headers + pairBytes, gap, now);
-do {
-int room = Math.min(Path.MIN_DATAGRAM, flow.timing.allowance());
-int length = headers;
-int first = last + 1;
-while (first > 0 && last + 1 - first < Fragrep.MAX_PAIRS && length + pairLength(first - 1, credit != null) <= room) {
-length += pairLength(--first, credit != null); }
-if (last + 1 - first < Math.min(MIN_PAIRS, last + 1)) { break; }
-// Parts share a pair, which must not be empty: at the end of a report, that would mean "and all after it".
-first += first > 0 && bitmaps.get(first).isEmpty() ? 1 : 0;
-ByteBuf part = codec.allocator.ioBuffer(length);
-FlowHeader.write(part, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
-send(flow, credit == null ? write(part, first, last) : writeShort(part, flow.arrivals.receipt(now), credit, first, last));
-last = first;
-} while (last > 0);
-advise(flow); }
+        int headers = credit == null ? HEADERS : Ipv6Header.LENGTH + Report.SHORT_HEADER;
+        int last = bitmaps.size() - 1;
+        int pairBytes = 0;
+        for (int i = 0; i <= last; i++) {
+            pairBytes += pairLength(i, credit != null);
+        }
+        // The next one waits for the whole of this, even where the allowance cuts it short: collecting costs as much.
+        int parts = 1 + Math.max(pairBytes / (Path.MIN_DATAGRAM - headers), last / Fragrep.MAX_PAIRS);
+        flow.timing.onReported(parts, parts * headers + pairBytes, gap, now);
+        do {
+            int room = Math.min(Path.MIN_DATAGRAM, flow.timing.allowance());
+            int length = headers;
+            int first = last + 1;
+            while (first > 0
+                    && last + 1 - first < Fragrep.MAX_PAIRS
+                    && length + pairLength(first - 1, credit != null) <= room) {
+                length += pairLength(--first, credit != null);
+            }
+            if (last + 1 - first < Math.min(MIN_PAIRS, last + 1)) {
+                break;
+            }
+            // Parts share a pair, which must not be empty: at the end of a report, that would mean "and all after it".
+            first += first > 0 && bitmaps.get(first).isEmpty() ? 1 : 0;
+            ByteBuf part = codec.allocator.ioBuffer(length);
+            FlowHeader.write(part, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
+            send(
+                    flow,
+                    credit == null
+                            ? write(part, first, last)
+                            : writeShort(part, flow.arrivals.receipt(now), credit, first, last));
+            last = first;
+        } while (last > 0);
+        advise(flow);
+    }
 
-private int pairLength(int index, boolean isShort) {
-return isShort ? ShortPair.length(ids[index] - ids[Math.max(0, index - 1)], bitmaps.get(index)) : Fragrep.PAIR_LENGTH; }
+    private int pairLength(int index, boolean isShort) {
+        return isShort
+                ? ShortPair.length(ids[index] - ids[Math.max(0, index - 1)], bitmaps.get(index))
+                : Fragrep.PAIR_LENGTH;
+    }
 
     private Credit credit(Inbound flow) {
         int count = flow.admittedParcels();
@@ -182,19 +195,25 @@ return isShort ? ShortPair.length(ids[index] - ids[Math.max(0, index - 1)], bitm
     }
 
     private ByteBuf write(ByteBuf report, int first, int last) {
-Fragrep.writeHeader(report, Fragrep.DEFAULT_TYPE);
-for (int i = first; i <= last; i++) { Fragrep.writePair(report, ids[i], bitmaps.get(i)); }
-return report; }
+        Fragrep.writeHeader(report, Fragrep.DEFAULT_TYPE);
+        for (int i = first; i <= last; i++) {
+            Fragrep.writePair(report, ids[i], bitmaps.get(i));
+        }
+        return report;
+    }
 
-private ByteBuf writeShort(ByteBuf report, Receipt receipt, Credit credit, int first, int last) {
-receipt.write(report.writeInt(ControlMessage.TYPE << 24 | ControlMessage.CREDIT_REPORT << 16));
-credit.write(report);
-report.writeInt(ids[first]);
-for (int i = first; i <= last; i++) { ShortPair.write(report, ids[i] - ids[Math.max(first, i - 1)], bitmaps.get(i)); }
-return report; }
+    private ByteBuf writeShort(ByteBuf report, Receipt receipt, Credit credit, int first, int last) {
+        receipt.write(report.writeInt(ControlMessage.TYPE << 24 | ControlMessage.CREDIT_REPORT << 16));
+        credit.write(report);
+        report.writeInt(ids[first]);
+        for (int i = first; i <= last; i++) {
+            ShortPair.write(report, ids[i] - ids[Math.max(first, i - 1)], bitmaps.get(i));
+        }
+        return report;
+    }
 
-private void send(Inbound flow, ByteBuf report) {
-flow.spend(report.readableBytes());
+    private void send(Inbound flow, ByteBuf report) {
+        flow.spend(report.readableBytes());
         codec.outbox.addControl(flow.address(), Icmpv6.seal(report), false);
         codec.tally.increment(FragrepCounter.REPORTS_SENT);
     }

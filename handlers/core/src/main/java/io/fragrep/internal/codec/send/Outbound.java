@@ -1,7 +1,5 @@
 package io.fragrep.internal.codec.send;
 
-import io.netty.buffer.ByteBuf;
-
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.parity.Redundancy;
 import io.fragrep.internal.codec.path.Path;
@@ -13,6 +11,7 @@ import io.fragrep.internal.wire.Credit;
 import io.fragrep.internal.wire.Report;
 import io.fragrep.message.UndeliveredReason;
 import io.fragrep.metrics.FragrepCounter;
+import io.netty.buffer.ByteBuf;
 import org.jspecify.annotations.Nullable;
 
 /** The sending half of a connection. The path says how much may leave, and this says which fragments. */
@@ -80,19 +79,29 @@ public final class Outbound {
             return packet != null;
         }
         double copies = codec.settings.inOrder() || path.throttle.hasRoomToSpare(now) ? copies(packet) : 1;
-long allowed = 1 + (path.throttle.allowance() - 1) / ((long) Math.ceil(copies) * packet.segment);
-Bitmap resent = context.otherScratch.clear();
-for (int i = packet.lost.first(); i >= 0 && resent.size() < allowed; i = packet.lost.next(i)) { resent.add(i); }
-ByteBuf out = codec.allocator.ioBuffer(resent.size() * (int) Math.ceil(copies) * packet.segment);
-try {
-for (int i = resent.first(); i >= 0; i = resent.next(i)) { resend(packet, i, Stamp.REPAIR, out, now); }
-// The copies follow all the repairs, so that a short burst of loss does not take both.
-for (int i = resent.first(); i >= 0 && copies > 1; i = resent.next(i)) {
-sendCopy(packet, i, out, now);
-thirdCopiesOwed += copies - 2;
-if (thirdCopiesOwed >= 1) { thirdCopiesOwed--; sendCopy(packet, i, out, now); } }
-} finally { out.release(); }
-repairs.passTurn();
+        long allowed = 1 + (path.throttle.allowance() - 1) / ((long) Math.ceil(copies) * packet.segment);
+        Bitmap resent = context.otherScratch.clear();
+        for (int i = packet.lost.first(); i >= 0 && resent.size() < allowed; i = packet.lost.next(i)) {
+            resent.add(i);
+        }
+        ByteBuf out = codec.allocator.ioBuffer(resent.size() * (int) Math.ceil(copies) * packet.segment);
+        try {
+            for (int i = resent.first(); i >= 0; i = resent.next(i)) {
+                resend(packet, i, Stamp.REPAIR, out, now);
+            }
+            // The copies follow all the repairs, so that a short burst of loss does not take both.
+            for (int i = resent.first(); i >= 0 && copies > 1; i = resent.next(i)) {
+                sendCopy(packet, i, out, now);
+                thirdCopiesOwed += copies - 2;
+                if (thirdCopiesOwed >= 1) {
+                    thirdCopiesOwed--;
+                    sendCopy(packet, i, out, now);
+                }
+            }
+        } finally {
+            out.release();
+        }
+        repairs.passTurn();
         return true;
     }
 
@@ -118,7 +127,8 @@ repairs.passTurn();
         int count = (int) Math.min(packet.count() - first, fitting);
         for (int i = first; i < first + count; i++) {
             packet.stamps[i] = path.send(packet.sizeOf(i), Stamp.FIRST, now);
-path.label(packet.buffer, packet.at + i * packet.segment); }
+            path.label(packet.buffer, packet.at + i * packet.segment);
+        }
         packet.firstStamp = first == 0 ? packet.stamps[0] : packet.firstStamp;
         packet.sent += count;
         int offset = first * packet.segment;
@@ -138,11 +148,11 @@ path.label(packet.buffer, packet.at + i * packet.segment); }
                 && path.throttle.hasRoomToSpare(now)
                 && Redundancy.deservesParity(packet.count(), path.lossRate.proven(), path.roundTrip.least())) {
             ByteBuf parity = context.builder.parity(packet, path.token);
-path.sendExtra(packet.segment, now);
-path.label(parity, 0);
-codec.outbox.addControl(path.address(), parity, false);
+            path.sendExtra(packet.segment, now);
+            path.label(parity, 0);
+            codec.outbox.addControl(path.address(), parity, false);
             codec.tally.increment(FragrepCounter.PARITY_SENT);
-            
+
             packet.parity = OutboundPacket.Parity.TRUSTED;
         }
     }
@@ -255,10 +265,14 @@ codec.outbox.addControl(path.address(), parity, false);
     private void retry(OutboundPacket packet, int ordinal, long now) {
         if (fit(packet, now)) {
             ByteBuf out = codec.allocator.ioBuffer(2 * packet.segment);
-try {
-resend(packet, ordinal, Stamp.RETRY, out, now);
-if (path.unanswered() <= 2 && copies(packet) > 1) { sendCopy(packet, ordinal, out, now); }
-} finally { out.release(); }
+            try {
+                resend(packet, ordinal, Stamp.RETRY, out, now);
+                if (path.unanswered() <= 2 && copies(packet) > 1) {
+                    sendCopy(packet, ordinal, out, now);
+                }
+            } finally {
+                out.release();
+            }
         }
     }
 
@@ -309,18 +323,21 @@ if (path.unanswered() <= 2 && copies(packet) > 1) { sendCopy(packet, ordinal, ou
         }
         packet.acknowledged.remove(ordinal);
         packet.lost.remove(ordinal);
-        packet.stamps[ordinal] = path.send(packet.sizeOf(ordinal), kind, now); emitAgain(packet, ordinal, out); }
+        packet.stamps[ordinal] = path.send(packet.sizeOf(ordinal), kind, now);
+        emitAgain(packet, ordinal, out);
+    }
 
-private void sendCopy(OutboundPacket packet, int ordinal, ByteBuf out, long now) {
-path.sendExtra(packet.sizeOf(ordinal), now);
-emitAgain(packet, ordinal, out); }
+    private void sendCopy(OutboundPacket packet, int ordinal, ByteBuf out, long now) {
+        path.sendExtra(packet.sizeOf(ordinal), now);
+        emitAgain(packet, ordinal, out);
+    }
 
     /** A repair has a number of its own, and its original may still wait for the socket. So it is a copy. */
-private void emitAgain(OutboundPacket packet, int ordinal, ByteBuf out) {
-int size = packet.sizeOf(ordinal);
-int at = out.writerIndex();
-path.label(out.writeBytes(packet.buffer, packet.at + ordinal * packet.segment, size), at);
-codec.outbox.add(path.address(), out, at, size, size);
+    private void emitAgain(OutboundPacket packet, int ordinal, ByteBuf out) {
+        int size = packet.sizeOf(ordinal);
+        int at = out.writerIndex();
+        path.label(out.writeBytes(packet.buffer, packet.at + ordinal * packet.segment, size), at);
+        codec.outbox.add(path.address(), out, at, size, size);
         codec.tally.increment(FragrepCounter.FRAGMENTS_RESENT);
     }
 }

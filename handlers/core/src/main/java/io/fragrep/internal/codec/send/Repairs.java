@@ -46,8 +46,9 @@ final class Repairs {
         fresh = context.otherScratch;
     }
 
-    void onReport(Report report, long now) { path.startFeedback();
-path.onReceipt(report.receipt(), now);
+    void onReport(Report report, long now) {
+        path.startFeedback();
+        path.onReceipt(report.receipt(), now);
 
         for (Lane lane : backlog.lanes) {
             report.rewind();
