@@ -198,7 +198,7 @@ class DeliveryTest {
 
         assertThat(client.outboundMessages())
                 .allMatch(p -> ((DatagramPacket) p).recipient().equals(SERVER));
-        assertThat(Wiretap.drain(client)).filteredOn(d -> d[6] == 44).containsExactly(lost);
+        assertThat(Wiretap.drain(client)).filteredOn(d -> d[6] == 44).map(Wiretap::unnumbered).containsExactly(Wiretap.unnumbered(lost));
         List.of(client, server).forEach(EmbeddedChannel::finishAndReleaseAll);
     }
 

@@ -1,5 +1,7 @@
 package io.fragrep;
 
+import java.nio.ByteBuffer;
+
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.channel.embedded.EmbeddedChannel;
@@ -55,7 +57,10 @@ final class Wiretap {
         return numbers;
     }
 
-    static boolean isFragment(ByteBuf datagram) {
+    /** The datagram as version 1 would send it, with zeros for its traffic class and flow label. */
+static byte[] unnumbered(byte[] datagram) { return ByteBuffer.wrap(datagram.clone()).putInt(0, 6 << 28).array(); }
+
+static boolean isFragment(ByteBuf datagram) {
         return datagram.getByte(datagram.readerIndex() + 6) == 44;
     }
 

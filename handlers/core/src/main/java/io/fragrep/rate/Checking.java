@@ -67,9 +67,9 @@ final class Checking implements State {
         boolean doubtful = trials == 1
                 && !onlyBursts
                 && trial.loss() > Math.max(wasLimited && !fallen ? 0 : HIGH_LOSS, loss.background() + LEAP);
-        if (doubtful || trial.loss() > LossModel.LIMIT) {
+        if (doubtful || loss.trips(trial)) {
             delivered = fallen ? Math.min(delivered, model.deliveryRate(trial)) : delivered;
-            slowTo(FURTHER * model.deliveryRate(trial));
+            slowTo(FURTHER * (loss.trips(trial) ? model.deliveryRate(trial) : trial.sendingRate(model.path.base())));
             return this;
         }
         loss.relearn(trial);

@@ -8,7 +8,12 @@ final class Draining implements State {
     /** On a steady link the cut goes a little further, so that the queue empties and every flow sees the true base. */
     private static final double UNDERSHOOT = 0.92;
 
-    /** A dip holds the window at this share for one round trip, to see whether the base falls. */
+    /** A flow that has nearly all of the link has nobody to make room for. */
+private static final double ALL = 0.95;
+
+private static final double LONE_UNDERSHOOT = 0.96;
+
+/** A dip holds the window at this share for one round trip, to see whether the base falls. */
     private static final double DIP = 0.4;
 
     private static final int MAX_DIPS = 5;
@@ -108,6 +113,6 @@ final class Draining implements State {
     }
 
     private double undershoot() {
-        return path.isUnsteady() ? 1 : UNDERSHOOT;
+        return path.isUnsteady() ? 1 : rate > ALL * path.linkRate() ? LONE_UNDERSHOOT : UNDERSHOOT;
     }
 }

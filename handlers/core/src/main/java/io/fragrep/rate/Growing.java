@@ -27,7 +27,7 @@ abstract sealed class Growing implements State permits Starting, Rising {
 
     private long earlierBase;
     private int samples;
-    private int emptySamples;
+    private int lastEmptySample;
 
     Growing(Model model) {
         this.model = model;
@@ -44,8 +44,8 @@ abstract sealed class Growing implements State permits Starting, Rising {
     /** For how many seconds a queue may stand. */
     abstract double patience();
 
-    /** Takes a round in which data waited, and the share of its samples that found next to no queue. */
-    abstract void onPressed(double emptyShare);
+    /** Takes a round in which data waited, and how far into it, from 0 to 1, there was last next to no queue. */
+abstract void onPressed(double emptyUntil);
 
     /** Tells whether loss is no reason to stop yet. It is asked after each round. */
     boolean excuses(Span round) {
@@ -64,7 +64,7 @@ abstract sealed class Growing implements State permits Starting, Rising {
         }
         boolean empty = queue <= path.target() / 2 + tolerance();
         samples++;
-        emptySamples += empty ? 1 : 0;
+        lastEmptySample = empty ? samples : lastEmptySample;
         if (queue <= path.target() + tolerance() && model.spans.isPressing()) {
             double gain = empty ? gain() : Math.min(0.5, CREEP * path.datagram() / model.window);
             double bytes = admit(gain * (feedback.deliveredBytes() + feedback.lostBytes()));
@@ -78,8 +78,8 @@ abstract sealed class Growing implements State permits Starting, Rising {
 
     @Override
     public State onRound(Span round) {
-        double emptyShare = samples == 0 ? 1 : (double) emptySamples / samples;
-        samples = emptySamples = 0;
+        double emptyUntil = samples == 0 ? 1 : (double) lastEmptySample / samples;
+samples = lastEmptySample = 0;
         earlierBase = base;
         base = path.base();
         if (model.isStanding(round)) {
@@ -96,12 +96,12 @@ abstract sealed class Growing implements State permits Starting, Rising {
             return new Draining(model, round);
         }
         if (round.wasDelayed()) {
-            onPressed(emptyShare);
+            onPressed(emptyUntil);
         }
         if (round.wasDelayed() && loss.isCalm() && model.ceiling.isSet()) {
             model.ceiling.raise(round, path);
         }
-        if (round.wasDelayed() && round.wasIdle() && loss.isCalm() && emptyShare > 0) {
+        if (round.wasDelayed() && round.wasIdle() && loss.isCalm() && emptyUntil > 0) {
             // Messages come in bursts, the pacer holds them up, and the path shows no strain.
             double more = model.ceiling.isSet() ? path.datagram() / 2.0 : Math.max(model.burst, model.window / 8);
             model.burst = Math.min(model.window, model.burst + more);

@@ -6,7 +6,7 @@ package io.fragrep.rate;
  */
 final class LossModel {
     /** The circuit breaker (RFC 8084): more loss than a half, and what chance adds, is never taken for background. */
-    static final double LIMIT = 0.56;
+    private static final double LIMIT = 0.56;
 
     private static final double MAX_BACKGROUND = 0.5;
 
@@ -22,7 +22,10 @@ final class LossModel {
     private static final double MIN_TRIAL = 32;
     private static final double MAX_TRIAL = 600;
 
-    private double background;
+    /** After so long, a slow flow makes do with less evidence. */
+private static final double LONG_TRIAL_SECONDS = 1;
+
+private double background;
     private double learned;
     private double excess;
     private int excessiveRounds;
@@ -38,9 +41,8 @@ final class LossModel {
         return suspect;
     }
 
-    boolean isCalm() {
-        return excess == 0;
-    }
+    /** Tells whether chance explains the excess, as it does any single loss. */
+boolean isCalm() { return excess == 0 || excess < 1.2 * Math.sqrt(suspect.scatter(background)); }
 
     /** One bad round trip may be a burst of loss, however bad it is. */
     boolean isAlarmed() {
@@ -80,10 +82,14 @@ final class LossModel {
         double step = Math.min(alarm.loss() - background, Math.max(0.1, Math.abs(LIMIT - alarm.loss())));
         double variance = Math.max(alarm.scatter(alarm.loss()) / alarm.datagrams(), 0.01);
         double length = (trial.loss() <= background ? 5 : 12) * variance / Math.max(step * step, 1e-9);
-        return trial.datagrams() >= Math.max(MIN_TRIAL, Math.min(MAX_TRIAL, length));
+        boolean slow = trial.seconds() >= LONG_TRIAL_SECONDS;
+return trial.datagrams() >= Math.max(MIN_TRIAL, Math.min(slow ? length / 4 : length, MAX_TRIAL));
     }
 
-    /** Tells whether slowing down took most of the excess away. */
+    /** Tells whether a trial lost more than any background, beyond what chance adds to a short one. */
+boolean trips(Span trial) { return trial.loss() > Math.max(LIMIT, MAX_BACKGROUND + 0.75 / Math.sqrt(trial.datagrams())); }
+
+/** Tells whether slowing down took most of the excess away. */
     boolean hasFallen(Span alarm, Span trial) {
         return trial.loss() < (alarm.loss() + background) / 2;
     }

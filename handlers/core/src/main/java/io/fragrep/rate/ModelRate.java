@@ -34,9 +34,9 @@ final class ModelRate implements RateController {
     private static final double IDLE_PACE = 1.25;
 
     /** What a late timer may catch up by. Under a ceiling there may be no buffer to take a burst. */
-    private static final double BURST_SECONDS = 0.002;
+    private static final double BURST_SECONDS = 0.00125;
 
-    private static final double CEILING_BURST_SECONDS = 0.001;
+    private static final double CEILING_BURST_SECONDS = 0.0008;
     private static final long MEMORY = SECONDS.toNanos(10);
 
     static final boolean LOG = Boolean.getBoolean("log");
@@ -55,7 +55,7 @@ final class ModelRate implements RateController {
 
     @Override
     public long bytesPerSecond() {
-        double roundTrip = path.seconds();
+        double roundTrip = path.secondsForPace();
         if (roundTrip == 0) {
             return Long.MAX_VALUE;
         }
@@ -67,7 +67,9 @@ final class ModelRate implements RateController {
     @Override
     public long burstBytes() {
         double seconds = model.ceiling.isSet() ? CEILING_BURST_SECONDS : BURST_SECONDS;
-        return (long) Math.max(Math.max(model.burst, path.datagram()), bytesPerSecond() * seconds);
+        // A sender that fills its window gains nothing from bursts, and would take their queues for the path's.
+double afterPause = model.spans.isBusy() ? 0 : model.burst;
+return (long) Math.max(Math.max(afterPause, path.datagram()), bytesPerSecond() * seconds);
     }
 
     @Override

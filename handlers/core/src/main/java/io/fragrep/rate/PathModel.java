@@ -15,9 +15,10 @@ final class PathModel {
     private static final double FEW_DATAGRAMS = 2.5;
 
     /** Jitter is the mean step from one delay to the next. What exceeds the usual raises the target many times over. */
-    private static final long USUAL_JITTER = MICROSECONDS.toNanos(1300);
+    private static final long USUAL_JITTER = MICROSECONDS.toNanos(Integer.getInteger("uj", 1100));
 
     private static final double JITTER_FACTOR = 8;
+private static final double SPACING_SHARE = Double.parseDouble(System.getProperty("sp", "0.4"));
 
     /** Jitter counts once it has lasted about so long, which the bursts of a flow that starts do not. */
     private static final double LASTING = MILLISECONDS.toNanos(500);
@@ -72,7 +73,10 @@ final class PathModel {
         // One pause of either host is no jitter, and nor is the change in our own queue between two sparse reports.
         boolean sparse = elapsed > Math.max(MIN_TARGET, least / 8) && feedback.deliveredBytes() > SPARSE * datagram;
         jitter += ((sparse ? 0 : Math.min((double) Math.abs(sample - delay), 4 * jitter + MIN_TARGET)) - jitter) / 16;
-        lastingJitter += (jitter - lastingJitter) * Math.min(1, elapsed / LASTING);
+        // Between the few datagrams of a small flow, other flows' queues change too.
+double spacing = SPACING_SHARE * roundTrip * datagram / Math.max(datagram, inFlight.get() * stretch());
+double own = jitter - Math.max(0, spacing - datagramNanos());
+lastingJitter += (own - lastingJitter) * Math.min(1, elapsed / LASTING);
         peakJitter.add(lastingJitter, MEMORY / 2, now);
         smoothedDelay += (sample - smoothedDelay) / 8;
         delay = sample;
@@ -129,7 +133,10 @@ final class PathModel {
         return roundTrip / stretch() / 1e9;
     }
 
-    /** How much longer feedback takes than that, for waiting on the way back. More must be in flight to make up. */
+    /** The round trip to pace by. It falls at once when a long queue has gone, or the pace would keep samples rare. */
+double secondsForPace() { return Math.min(seconds(), 2 * (least + delay + MIN_TARGET) / 1e9); }
+
+/** How much longer feedback takes than that, for waiting on the way back. More must be in flight to make up. */
     double stretch() {
         return Math.max(1, Math.min(MAX_STRETCH, roundTrip / (least + smoothedDelay + 1)));
     }

@@ -9,7 +9,10 @@ final class Rising extends Growing {
     /** An unsteady link may have much more room at any moment, so there the first step is this share of the window. */
     private static final double UNSTEADY_STEP = 0.125;
 
-    private static final double NEARLY_ALL = 0.9;
+    /** A step of so many datagrams that finds no queue suggests far more room. Steps then triple. */
+private static final double WIDE_OPEN = 8;
+
+private static final double NEARLY_ALL = 0.9;
 
     /** Under a ceiling it is the pace that should hold data back, evenly. So the window is this much more than it needs. */
     private static final double HEADROOM = 1.3;
@@ -54,11 +57,11 @@ final class Rising extends Growing {
     }
 
     @Override
-    void onPressed(double emptyShare) {
-        if (emptyShare >= NEARLY_ALL && model.loss.isCalm()) {
-            step = Math.min(model.window / path.datagram(), step * (path.isUnsteady() ? 3 : 2));
+    void onPressed(double emptyUntil) {
+        if (emptyUntil >= NEARLY_ALL && model.loss.isCalm()) {
+            step = Math.min(model.window / path.datagram(), step * (path.isUnsteady() || step >= WIDE_OPEN ? 3 : 2));
         } else {
-            step = Math.max(firstStep(), emptyShare == 0 ? step / 2 : step);
+            step = Math.max(firstStep(), emptyUntil == 0 ? step / 2 : step);
         }
     }
 

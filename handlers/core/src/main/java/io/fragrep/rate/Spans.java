@@ -41,7 +41,10 @@ final class Spans {
         return round.wasIdle() || lastRound.wasIdle();
     }
 
-    /** Starts both afresh. */
+    /** Tells whether there has been data to send for a whole round. */
+boolean isBusy() { return lastRound.wasDelayed() && !isIdle(); }
+
+/** Starts both afresh. */
     void restart(long now) {
         roundStart = lookStart = now;
         round = new Span();

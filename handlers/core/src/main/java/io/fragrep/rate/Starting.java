@@ -49,7 +49,7 @@ final class Starting extends Growing {
     }
 
     @Override
-    void onPressed(double emptyShare) {}
+    void onPressed(double emptyUntil) {}
 
     @Override
     boolean excuses(Span round) {

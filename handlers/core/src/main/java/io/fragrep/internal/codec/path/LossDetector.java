@@ -91,7 +91,7 @@ final class LossDetector {
             return;
         } else if (kind == Stamp.RETRY && roundTrip.isKnown()) {
             // The fragment or its report was lost. Where messages are rare, this is the only sign of loss.
-            lossRate.add(exact ? 0 : 0.5f, 0, exact ? 0 : 0.5f);
+            lossRate.add(exact ? 0 : 0.5f, 0);
             retries.onUsefulRetry();
         }
         if (stamp - newest > 0 && certain) {

@@ -11,17 +11,15 @@ public final class LossRate {
 
     private float lost;
     private float total;
-    private float runs;
+    
 
-    /** Takes so many datagrams, and the number of runs in which some of them were lost. */
-    void add(float lostNow, int totalNow, float runsNow) {
-        runs += runsNow;
+    void add(float lostNow, int totalNow) {
         lost += lostNow;
         total += totalNow;
         if (total > (lost > FEW_LOSSES ? SHORT_MEMORY : LONG_MEMORY)) {
             lost /= 2;
             total /= 2;
-            runs /= 2;
+            
         }
     }
 
@@ -31,7 +29,7 @@ public final class LossRate {
     }
 
     void clear() {
-        lost = total = runs = 0;
+        lost = total = 0;
     }
 
     public double recent() {

@@ -41,7 +41,7 @@ final class Pacer {
 
     /** When a batch worth a system call may leave: half a millisecond's worth, or less if the burst is small. */
     long resumeAt() {
-        long quantum = Math.min(MAX_QUANTUM, Math.min(burst / 8, bytesPerSecond / 2000)) + 1;
+        long quantum = Math.min(MAX_QUANTUM, Math.min(burst / 6, bytesPerSecond / 2000)) + 1;
         return refilledAt + 1 + (long) (Math.max(0, quantum - tokens) * 1e9 / bytesPerSecond);
     }
 }

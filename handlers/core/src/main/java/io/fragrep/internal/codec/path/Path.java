@@ -36,7 +36,7 @@ public final class Path {
     /** What an address may be sent before it answers, whatever the rate controller says. */
     private static final long MAX_FIRST_WINDOW = 256 * 1024;
 
-    /** An address that has never answered gets this many retries, and then only probes. */
+    /** After so many retries come probes: alone for an address that has never answered, and else with a rare retry. */
     private static final int FIRST_RETRIES = 3;
 
     /** A burst of loss may last for a number of packets and not for a time, so probes come in doubling numbers. */
@@ -132,6 +132,7 @@ public final class Path {
 
     /** Works out how much may be sent now, which {@link Throttle#allowance} then tells. */
     public void startTurn(long now) {
+receipts.settle(now);
         long limit = switch (state) {
             case NEW -> firstWindow() - sentWhileNew + throttle.bytesInFlight();
             case ANSWERING -> answers ? Math.max(1, throttle.windowBytes()) : Long.MAX_VALUE;
@@ -200,7 +201,7 @@ public final class Path {
         throttle.onGone(bytes, datagrams);
         if (!detector.isExact()) {
             throttle.feedback.deliveredBytes += bytes;
-            lossRate.add(0, datagrams, 0);
+            lossRate.add(0, datagrams);
         }
     }
 
@@ -240,7 +241,7 @@ public final class Path {
         detector.onLost();
         if (!detector.isExact() && stamp - blameFrom > 0) {
             throttle.feedback.lostBytes += size;
-            lossRate.add(1, 1, 1);
+            lossRate.add(1, 1);
         }
     }
 
@@ -292,7 +293,9 @@ public final class Path {
             state = State.LOST;
             markKnown();
         }
-        return hasAnswered || (retries.unanswered() <= FIRST_RETRIES && (!unknown || roomToPark() > 0));
+        if (retries.unanswered() <= FIRST_RETRIES) { return !unknown || roomToPark() > 0; }
+// The answer to a probe brings a retry anyway.
+return hasAnswered && Integer.bitCount(retries.unanswered()) == 1;
     }
 
     /** A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. */

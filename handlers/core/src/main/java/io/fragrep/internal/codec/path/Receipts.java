@@ -22,12 +22,18 @@ final class Receipts {
     private SentLog.Entry newest;
     private long arrival;
     private long late;
+private long sentNow;
+private long sentBefore;
+private long absentNow;
+private long absentBefore;
+private long settledAt;
 
     Receipts(RoundTrip roundTrip, LossRate lossRate, Feedback feedback, long now) {
         this.roundTrip = roundTrip;
         this.lossRate = lossRate;
         this.feedback = feedback;
-        newest = new SentLog.Entry(-1, now, 0);
+        settledAt = now;
+newest = new SentLog.Entry(-1, now, 0);
     }
 
     /** The stamp of the newest datagram that a receipt has named. */
@@ -38,9 +44,13 @@ final class Receipts {
     /** Takes a receipt and the datagram that it names. Losses from before {@code blameFrom} are not the path's. */
     void add(Receipt receipt, SentLog.Entry named, long blameFrom, long now) {
         if (named.number() <= newest.number()) {
-            return;
-        }
-        count(receipt, named, newest.stamp() - blameFrom >= 0);
+if (named.number() == newest.number() && receipt.count() - last.count() > 0) {
+int arrived = receipt.count() - last.count();
+late = Math.min(MAX_LATE, late + arrived);
+suspect(-arrived);
+last = receipt; }
+return; }
+        count(receipt, named, newest.stamp() - blameFrom >= 0, now);
         arrival += MICROSECONDS.toNanos(receipt.arrivalMicros() - last.arrivalMicros());
         last = receipt;
         newest = named;
@@ -56,11 +66,12 @@ final class Receipts {
         feedback.arrival = arrival;
     }
 
-    private void count(Receipt receipt, SentLog.Entry named, boolean blamed) {
+    private void count(Receipt receipt, SentLog.Entry named, boolean blamed, long now) {
         long sent = named.number() - newest.number();
         int arrived = receipt.count() - last.count();
         // A count that falls is that of a receiver that has restarted.
-        long missing = arrived < 0 ? 0 : sent - arrived - late;
+        long absent = arrived < 0 ? 0 : sent - arrived;
+long missing = absent - late;
         long lost = Math.max(0, missing);
         late = Math.min(MAX_LATE, lost - missing);
         long bytes = named.bytes() - newest.bytes();
@@ -68,7 +79,26 @@ final class Receipts {
         feedback.deliveredBytes += bytes - lostBytes;
         if (blamed) {
             feedback.lostBytes += lostBytes;
-            lossRate.add((float) lost, (int) sent, Math.min(lost, (receipt.gaps() - last.gaps()) & 0xFFFF));
-        }
+            settle(now);
+sentNow += sent; suspect(absent); } }
+
+/** The rate of loss takes only what has stayed absent for about a round trip, so that a path that reorders shows none. */
+void settle(long now) {
+long period = roundTrip.smoothed() / 2;
+for (int i = 0; i < 2 && now - settledAt >= (i + 1) * period; i++) {
+lossRate.add((float) absentBefore, (int) sentBefore);
+absentBefore = absentNow;
+sentBefore = sentNow;
+absentNow = sentNow = 0; }
+settledAt = now - settledAt >= period ? now : settledAt;
+}
+
+/** Takes datagrams that are absent, or if negative, that have come after all. */
+private void suspect(long absent) {
+long found = Math.min(absentBefore, Math.max(0, -absent));
+absentBefore -= found;
+absentNow += absent + found;
+lossRate.takeBack((int) Math.min(MAX_LATE, Math.max(0, -absentNow)));
+absentNow = Math.max(0, absentNow);
     }
 }

@@ -20,6 +20,7 @@ public final class Deliveries {
     private long heldBytes;
     private long unreadBytes;
     private long plainBytes;
+private int flowsWithUnread;
 
     Deliveries(Context codec) {
         this.codec = codec;
@@ -39,6 +40,7 @@ public final class Deliveries {
             codec.tally.increment(FragrepCounter.PLAIN_DATAGRAMS);
         } else {
             delivery.flow.onRead(delivery.cost);
+flowsWithUnread -= delivery.flow.unreadBytes == 0 ? 1 : 0;
             codec.tally.increment(FragrepCounter.MESSAGES_DELIVERED);
             codec.tally.add(FragrepCounter.BYTES_DELIVERED, delivery.content.readableBytes());
         }
@@ -62,9 +64,10 @@ public final class Deliveries {
         return unreadBytes;
     }
 
-    /** The bytes that any one sender may have in flight. The other half of the memory is for what is on its way. */
+    /** The bytes that each sender may have in flight. The other half of the memory is for what is on its way. */
     int room() {
-        return unreadBytes == 0 ? Credit.NO_LIMIT : (int) Math.min(Credit.NO_LIMIT, Math.max(0, half - unreadBytes));
+        long share = Math.floorDiv(half - unreadBytes - 1, Math.max(1, flowsWithUnread)) + 1;
+return unreadBytes == 0 ? Credit.NO_LIMIT : (int) Math.min(Credit.NO_LIMIT, Math.max(0, share));
     }
 
     /** Takes a message whose Identifications have just been settled. */
@@ -113,7 +116,8 @@ public final class Deliveries {
     private void release(Delivery delivery) {
         unreadBytes += delivery.cost;
         if (delivery.flow != null) {
-            delivery.flow.unreadBytes += delivery.cost;
+            flowsWithUnread += delivery.flow.unreadBytes == 0 ? 1 : 0;
+delivery.flow.unreadBytes += delivery.cost;
         }
         ready.add(delivery);
     }
