@@ -3,6 +3,7 @@ package io.fragrep;
 import static io.fragrep.Wiretap.CLIENT;
 import static io.fragrep.Wiretap.SERVER;
 import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -19,7 +20,10 @@ import java.util.random.RandomGenerator;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 
-/** The wire format, as recorded bytes. A later release must still read all of these: never change them. */
+/**
+ * The wire format, as recorded bytes. A later release must still read all of these: never change them. Version 2's
+ * fragments and parity are those of version 1 with another first word.
+ */
 class WireFormatTest {
     private static final String FORWARD = "fe80000000000000 1111111111111111 fe80000000000000 2222222222222222 ";
     private static final String BACK = "fe80000000000000 2222222222222222 fe80000000000000 1111111111111111 ";
@@ -46,14 +50,30 @@ class WireFormatTest {
     private static final String PARITY =
             "60000000 0020 3a 40 " + FORWARD + "c9 02 b555 12345678 73657306026db83b73533b1d1e157269747920726573746f";
 
-    // Version 2.
+    // Version 2. A report is a line each of receipt, credit and pairs.
     private static final String PROBE_2 = "60000000 0008 3a 40 " + FORWARD + "c9 00 6abe 0030 02 00";
     private static final String ANSWER_2 = "60000000 0008 3a 40 " + BACK + "c9 01 6abd 0030 02 00";
     private static final String REQUEST = "60000000 0010 3a 40 " + FORWARD + "c9 04 14e8 12345678 000186a0 12345678";
-    private static final String WAIT = "60000000 0030 3a 40 " + BACK
-            + "c9 03 9b6b 12345678 00000000 00000000 7fffffff 7fffffff 00000000 12345678" + EMPTY;
-    private static final String HELLO_WITH_CREDIT = "60000000 0044 3a 40 " + BACK
-            + "c9 03 b2aa 12345678 7fffffff 00000000 7fffffff 7fffffff 00000000 12345678" + FULL + "12345679" + EMPTY;
+    private static final String WAIT = "60000000 0032 3a 40 " + BACK + "c9 03 9b69"
+            + " ffffffff 00000000 00000000 0000 0000"
+            + " 12345678 00000000 00000000 7fffffff 7fffffff 00000000"
+            + " 12345678 00 00";
+    private static final String HELLO_ACKNOWLEDGED_2 = "60000000 0034 3a 40 " + BACK + "c9 03 1968"
+            + " 00000000 00000001 00000000 0000 0000"
+            + " 12345678 7fffffff 00000000 7fffffff 7fffffff 00000000"
+            + " 12345678 00 ff 01 00";
+    private static final String HELD = "60000000 0034 3a 40 " + BACK + "c9 03 04e2"
+            + " 00000002 00000003 00001450 0032 0000"
+            + " 12345678 7fffffff 00000000 7fffffff 7fffffff 00000000"
+            + " 12345678 00 ff 01 00";
+    private static final String REBUILT = "60000000 0034 3a 40 " + BACK + "c9 03 1964"
+            + " 00000002 00000002 00000000 0000 0001"
+            + " 12345678 7fffffff 00000000 7fffffff 7fffffff 00000000"
+            + " 12345678 00 ff 01 00";
+    private static final String GAPS_2 = "60000000 003c 3a 40 " + BACK + "c9 03 bac9"
+            + " 00000008 00000006 00000000 0000 0003"
+            + " d2345678 7fffffff 00000000 7fffffff 7fffffff 00000000"
+            + " d2345678 00 00 8080808004 02 da80 01 00";
     private static final String GOODBYE = "60000000 0008 3a 40 " + BACK + "c9 05 6ce9 00000000";
     private static final String GOODBYE_ANSWER = "60000000 0008 3a 40 " + FORWARD + "c9 06 6ce8 00000000";
 
@@ -70,7 +90,7 @@ class WireFormatTest {
     @Test
     void aSmallMessageAndItsAcknowledgement() {
         sender.writeAndFlush(new DatagramPacket(Unpooled.copiedBuffer("hello", US_ASCII), SERVER));
-        assertSent(sender, HELLO);
+        assertSent(sender, numbered("60400000", HELLO));
         // The same from the format's description and the JDK's CRC32C.
         assertThat(new Forger(0x1111111111111111L, 0x2222222222222222L)
                         .message(0x12345678, 0x12345678, "hello".getBytes(US_ASCII)))
@@ -89,7 +109,7 @@ class WireFormatTest {
     @Test
     void aLabelledMessage() {
         sender.writeAndFlush(new ParcelDatagram(Unpooled.copiedBuffer("hi", US_ASCII), SERVER, 7, true));
-        assertSent(sender, LABELLED);
+        assertSent(sender, numbered("60400000", LABELLED));
         Wiretap.feed(receiver, CLIENT, List.of(bytes(LABELLED)));
         assertThat(((ParcelDatagram) receiver.inboundMessages().element()).parcelId())
                 .isEqualTo(7);
@@ -99,21 +119,21 @@ class WireFormatTest {
     void theDraftsExampleIsReportedAsDa80AndTwoFiveAndSevenAreResent() {
         List<byte[]> fragments = Wiretap.datagramsOf(sender, 1, 10_000);
         assertThat(fragments).hasSize(9);
-        Wiretap.feed(
-                receiver,
-                CLIENT,
-                List.of(0, 1, 3, 4, 6, 8).stream().map(fragments::get).toList());
+        Wiretap.feed(receiver, CLIENT, inVersionOne(pick(fragments, 0, 1, 3, 4, 6, 8)));
         assertSent(receiver, GAPS);
 
         Wiretap.feed(sender, SERVER, List.of(bytes(GAPS)));
-        assertThat(Wiretap.drain(sender).stream()
-                        .filter(datagram -> datagram[6] == 44)
-                        .map(HexFormat.of()::formatHex)
-                        .distinct())
-                .containsExactlyElementsOf(List.of(2, 5, 7).stream()
-                        .map(fragments::get)
-                        .map(HexFormat.of()::formatHex)
-                        .toList());
+        assertResent(pick(fragments, 2, 5, 7));
+    }
+
+    @Test
+    void theDraftsExampleInVersionTwo() {
+        List<byte[]> fragments = Wiretap.datagramsOf(sender, 1, 10_000);
+        Wiretap.feed(receiver, CLIENT, pick(fragments, 0, 1, 3, 4, 6, 8));
+        assertSent(receiver, GAPS_2);
+
+        Wiretap.feed(sender, SERVER, List.of(bytes(GAPS_2)));
+        assertResent(pick(fragments, 2, 5, 7));
     }
 
     @Test
@@ -121,11 +141,12 @@ class WireFormatTest {
         sender.writeAndFlush(new DatagramPacket(Unpooled.wrappedBuffer(new byte[62_723]), SERVER));
         List<byte[]> fragments = Wiretap.drain(sender);
         assertThat(fragments).hasSize(54);
-        assertThat(hex(fragments.get(0))).isEqualTo(hex(Arrays.copyOf(bytes(PARCEL_START), 1232)));
+        assertThat(hex(fragments.get(0)))
+                .isEqualTo(hex(Arrays.copyOf(bytes(numbered("60400000", PARCEL_START)), 1232)));
         assertThat(ByteBuffer.wrap(fragments.get(1)).getLong(40)).isEqualTo(0xfd03_04a1_12345678L);
         assertThat(ByteBuffer.wrap(fragments.get(52)).getLong(40)).isEqualTo(0xfd69_f080_12345678L);
-        assertThat(hex(fragments.get(53))).isEqualTo(hex(bytes(PARCEL_END)));
-        Wiretap.feed(receiver, CLIENT, fragments);
+        assertThat(hex(fragments.get(53))).isEqualTo(hex(bytes(numbered("60400035", PARCEL_END))));
+        Wiretap.feed(receiver, CLIENT, inVersionOne(fragments));
         assertThat(((DatagramPacket) receiver.inboundMessages().element()).content())
                 .isEqualTo(Unpooled.wrappedBuffer(new byte[62_723]));
     }
@@ -146,19 +167,66 @@ class WireFormatTest {
     }
 
     @Test
-    void aReceiverThatHasLearnedOfVersionTwoGivesCreditAndSaysGoodbye() {
-        Wiretap.datagramsOf(sender, 0, 5);
+    void parityIsNumberedAndTheReceiptShowsTheLossThatItHides() {
+        Wiretap.feed(
+                receiver,
+                CLIENT,
+                List.of(bytes(numbered("60400001", SECOND_OF_TWO)), bytes(numbered("60400002", PARITY))));
+        assertThat(receiver.inboundMessages()).hasSize(1);
+        assertSent(receiver, REBUILT);
+    }
+
+    @Test
+    void aProbeOfVersionTwoDoesNotChangeAFlowsReports() {
         Wiretap.feed(receiver, CLIENT, List.of(bytes(HELLO), bytes(PROBE_2)));
-        assertThat(Wiretap.drain(receiver)).containsExactly(bytes(ANSWER_2), bytes(HELLO_WITH_CREDIT));
+        assertSent(receiver, ANSWER_2, HELLO_ACKNOWLEDGED);
+    }
+
+    @Test
+    void aReceiptSaysWhenTheNewestArrivedAndHowLongItWasHeld() {
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(numbered("60400000", HELLO))));
+        assertSent(receiver, HELLO_ACKNOWLEDGED_2);
+        passMicros(5000);
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(numbered("60400001", HELLO))));
+        assertThat(Wiretap.drain(receiver)).hasSize(1);
+
+        passMicros(200);
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(numbered("60400002", HELLO))));
+        assertSent(receiver);
+        passMicros(800);
+        assertSent(receiver, HELD);
+    }
+
+    @Test
+    void aReportIntervalOfNineteenIsEightMilliseconds() {
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(numbered("64c00000", HELLO))));
+        assertSent(receiver, HELLO_ACKNOWLEDGED_2);
+
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(numbered("64c00001", HELLO))));
+        passMicros(7999);
+        assertSent(receiver);
+        passMicros(1);
+        assertThat(Wiretap.drain(receiver)).hasSize(1);
+    }
+
+    @Test
+    void aGoodbyeDrawsARetryUntilAllIsConfirmedAndThenItsAnswer() {
+        sender.writeAndFlush(new DatagramPacket(Unpooled.copiedBuffer("hello", US_ASCII), SERVER));
+        Wiretap.feed(receiver, CLIENT, Wiretap.drain(sender));
+        assertSent(receiver, HELLO_ACKNOWLEDGED_2);
 
         receiver.pipeline().close();
         for (int tick = 0; tick < 2; tick++) {
             receiver.advanceTimeBy(1, NANOSECONDS);
             receiver.runPendingTasks();
         }
-        assertThat(Wiretap.drain(receiver)).containsExactly(bytes(HELLO_WITH_CREDIT), bytes(GOODBYE));
+        // The 65 bytes that came pay for the report and the goodbye, but not for the report again.
+        assertSent(receiver, GOODBYE);
 
-        Wiretap.feed(sender, SERVER, List.of(bytes(HELLO_WITH_CREDIT), bytes(GOODBYE)));
+        Wiretap.feed(sender, SERVER, List.of(bytes(GOODBYE)));
+        assertSent(sender, numbered("60400001", HELLO));
+        Wiretap.feed(sender, SERVER, List.of(bytes(HELLO_ACKNOWLEDGED_2), bytes(GOODBYE)));
+        assertThat(codec.counters().get(FragrepCounter.MESSAGES_ACKNOWLEDGED)).isEqualTo(1);
         assertSent(sender, GOODBYE_ANSWER);
         Wiretap.feed(receiver, CLIENT, List.of(bytes(GOODBYE_ANSWER)));
         assertThat(receiver.isOpen()).isFalse();
@@ -175,8 +243,42 @@ class WireFormatTest {
                 .containsExactly(bytes(REQUEST));
     }
 
-    private static void assertSent(EmbeddedChannel channel, String expected) {
-        assertThat(Wiretap.drain(channel)).map(WireFormatTest::hex).containsExactly(expected.replace(" ", ""));
+    /** The repairs, and any copies of them, are numbered on from the nine fragments. */
+    private void assertResent(List<byte[]> fragments) {
+        List<byte[]> repairs = Wiretap.drain(sender).stream()
+                .filter(datagram -> datagram[6] == 44)
+                .toList();
+        assertThat(inVersionOne(repairs).stream().map(WireFormatTest::hex).distinct())
+                .containsExactlyElementsOf(inVersionOne(fragments).stream()
+                        .map(WireFormatTest::hex)
+                        .toList());
+        assertThat(repairs).map(repair -> hex(repair).substring(0, 8)).startsWith("60400009", "6040000a", "6040000b");
+    }
+
+    private void passMicros(int micros) {
+        receiver.advanceTimeBy(micros, MICROSECONDS);
+        receiver.runPendingTasks();
+    }
+
+    private static void assertSent(EmbeddedChannel channel, String... expected) {
+        assertThat(Wiretap.drain(channel))
+                .map(WireFormatTest::hex)
+                .isEqualTo(
+                        Arrays.stream(expected).map(one -> one.replace(" ", "")).toList());
+    }
+
+    private static String numbered(String firstWord, String datagram) {
+        return firstWord + datagram.substring(8);
+    }
+
+    private static List<byte[]> inVersionOne(List<byte[]> datagrams) {
+        return datagrams.stream()
+                .map(datagram -> bytes(numbered("60000000", hex(datagram))))
+                .toList();
+    }
+
+    private static List<byte[]> pick(List<byte[]> datagrams, int... places) {
+        return Arrays.stream(places).mapToObj(datagrams::get).toList();
     }
 
     private static byte[] bytes(String hex) {
