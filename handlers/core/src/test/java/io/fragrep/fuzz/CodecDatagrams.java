@@ -23,6 +23,8 @@ import java.util.zip.CRC32C;
 final class CodecDatagrams {
     static final int MAX_DATA = 62_720;
 
+    private static final int NUMBER = 0xF_FFFF;
+
     private CodecDatagrams() {}
 
     private static boolean isFragment(byte[] datagram) {
@@ -70,7 +72,7 @@ final class CodecDatagrams {
             datagrams.add(script.flag() ? datagrams.size() : 1, parity(datagrams));
             datagrams.remove(script.below(datagrams.size()));
         }
-        return datagrams;
+        return numbered(script, real, datagrams);
     }
 
     /** Returns a FRAGREP to the sender of {@code real}. */
@@ -78,13 +80,18 @@ final class CodecDatagrams {
         return reply(real, join(hex("c800 0000"), pairs(script, real)));
     }
 
-    /** Returns a report with credit to the sender of {@code real}. */
-    static byte[] creditReport(Script script, byte[] real) {
-        byte[] message = join(hex("c903 0000"), be32(i32(real, 44) + script.distance()));
+    /** Returns a copy of {@code real} with another first word, which no checksum covers. */
+    static byte[] renumbered(Script script, byte[] real) {
+        return numbered(script, real, List.of(real)).get(0);
+    }
+
+    /** Returns version 2's report to the sender of {@code real}. */
+    static byte[] shortReport(Script script, byte[] real) {
+        byte[] message = join(hex("c903 0000"), receipt(script, real), be32(i32(real, 44) + script.distance()));
         for (int i = 0; i < 5; i++) {
             message = join(message, be32(script.amount()));
         }
-        return reply(real, join(message, pairs(script, real)));
+        return reply(real, join(message, be32(i32(real, 44) + script.distance()), shortPairs(script)));
     }
 
     /** Returns a request for credit from the sender of {@code real}, or from a new flow. */
@@ -130,6 +137,53 @@ final class CodecDatagrams {
         for (int left = script.oneOf(1, 2, 3, 4, 8); left > 0; left--) {
             id += script.distance();
             pairs = join(pairs, be32(id), script.bitmap());
+        }
+        return pairs;
+    }
+
+    /** Numbers datagrams on from near the number of {@code real}, with any interval; or as version 1 does, not at all. */
+    private static List<byte[]> numbered(Script script, byte[] real, List<byte[]> datagrams) {
+        int interval = script.rarely() ? script.below(64) : script.oneOf(1, 1, 0, 19, 49, 63);
+        int step = script.oneOf(1, 1, 2, 0, -1, 1 << 19);
+        int number = i32(real, 0) + script.distance();
+        List<byte[]> numbered = new ArrayList<>();
+        for (byte[] datagram : datagrams) {
+            numbered.add(with(datagram, 0, be32(6 << 28 | interval << 22 | (number & NUMBER))));
+            number += step;
+        }
+        return numbered;
+    }
+
+    /** Most receipts name {@code real}, since one that names nothing sent is ignored. The rest of it may be anything. */
+    private static byte[] receipt(Script script, byte[] real) {
+        int number = i32(real, 0) & NUMBER;
+        int newest = switch (script.below(8)) {
+            case 5 -> number + script.distance();
+            case 6 -> script.word();
+            case 7 -> -1;
+            default -> number;
+        };
+        int count = script.flag() ? script.word() : number + 1 - script.oneOf(0, 0, 1, 2, number, number + 1);
+        int arrival = script.flag() ? script.word() : number * script.oneOf(10, 0, 1, 1000, 1_000_000, -1000);
+        return join(be32(newest), be32(count), be32(arrival), be16(script.length()), be16(script.length()));
+    }
+
+    private static byte[] shortPairs(Script script) {
+        byte[] pairs = new byte[0];
+        int count = script.rarely() ? script.oneOf(61, 62, 0) : script.oneOf(1, 2, 3, 4, 8);
+        for (int i = 0; i < count; i++) {
+            // The many pairs of a long report are plain ones, or it would use up the script.
+            if (i >= 8) {
+                pairs = join(pairs, hex(i % 2 == 0 ? "01 ff" : "01 00"));
+                continue;
+            }
+            int step = script.rarely() ? script.word() : Math.min(i, 1) + script.below(4);
+            for (; step >>> 7 != 0; step >>>= 7) {
+                pairs = join(pairs, new byte[] {(byte) (step | 0x80)});
+            }
+            int length = script.rarely() ? script.octet() : script.oneOf(0, 255, 1, 2, 7, 16);
+            byte[] bitmap = length > 16 ? new byte[0] : part(script.bitmap(), 0, length);
+            pairs = join(pairs, new byte[] {(byte) step, (byte) length}, bitmap);
         }
         return pairs;
     }

@@ -79,10 +79,43 @@ class CodecFuzzTest {
         run.pass(50);
         run.server.check();
 
-        // The report's code, and its first word, which admits the parcel.
+        // The report's code, and the first word of its credit, which admits the parcel.
         assertThat(run.server.history).anySatisfy(report -> {
             assertThat(u16(report, 40)).isEqualTo(0xC903);
-            assertThat(i32(report, 44) - i32(real, 44)).isEqualTo(3);
+            assertThat(i32(report, 60) - i32(real, 44)).isEqualTo(3);
+        });
+        run.close();
+    }
+
+    @Test
+    void aForgedReceiptIsASampleOfTheRoundTrip() {
+        Script plain = new Script(new byte[0]);
+        Run run = new Run(plain);
+        run.write(run.client, 100);
+        run.client.check();
+        run.pass(50);
+
+        // Its pairs confirm nothing, so only the receipt can have been timed.
+        run.client.receive(CodecDatagrams.shortReport(plain, run.client.history.get(0)));
+
+        assertThat(run.client.codec.pathStatus(run.server.address).orElseThrow().smoothedRoundTrip())
+                .isBetween(Duration.ofMillis(49), Duration.ofMillis(51));
+        run.close();
+    }
+
+    @Test
+    void aForgedNumberComesBackInTheReceipt() {
+        Run run = new Run(new Script(new byte[0]));
+        run.write(run.client, 100);
+        run.client.check();
+
+        // The shortest interval, and a number that is seven ahead.
+        run.server.receive(CodecDatagrams.renumbered(new Script(new byte[] {0, 0, 0, 11}), run.client.history.get(0)));
+        run.server.check();
+
+        assertThat(run.server.history).singleElement().satisfies(report -> {
+            assertThat(u16(report, 40)).isEqualTo(0xC903);
+            assertThat(i32(report, 44)).isEqualTo(7);
         });
         run.close();
     }
@@ -96,7 +129,7 @@ class CodecFuzzTest {
         byte[] real = run.client.history.get(0);
         run.server.receive(real);
 
-        run.client.receive(CodecDatagrams.creditReport(plain, real));
+        run.client.receive(CodecDatagrams.shortReport(plain, real));
         run.client.receive(CodecDatagrams.receiversGoodbye(plain, real));
         run.server.receive(CodecDatagrams.fromSender(plain, real));
 
@@ -142,7 +175,7 @@ class CodecFuzzTest {
             for (int step = 0; step < MAX_STEPS && script.hasMore(); step++) {
                 End end = script.below(4) == 3 ? server : client;
                 End source = end.history.isEmpty() ? client : end;
-                switch (script.below(forging ? 19 : 10)) {
+                switch (script.below(forging ? 21 : 10)) {
                     case 0, 1 -> write(end, script.length() + (script.rarely() ? script.below(4) * MAX_DATA : 0));
                     case 2, 3 -> exchange(script.flag() ? script.octet() : 0);
                     case 4 -> end.forward(script.below(64), script.octet());
@@ -156,11 +189,12 @@ class CodecFuzzTest {
                                 .skip(script.rarely() ? 1 : 0)
                                 .forEach(end.peer::receive);
                     case 12 -> end.receive(CodecDatagrams.report(script, end.recent()));
-                    case 13 -> end.receive(CodecDatagrams.creditReport(script, end.recent()));
+                    case 13, 18 -> end.receive(CodecDatagrams.shortReport(script, end.recent()));
                     case 14 -> end.peer.receive(CodecDatagrams.request(script, end.recent()));
                     case 15 -> end.peer.receive(CodecDatagrams.fromSender(script, end.recent()));
                     case 16 -> end.receive(CodecDatagrams.receiversGoodbye(script, end.recent()));
                     case 17 -> (script.flag() ? end : end.peer).answerProbe();
+                    case 19 -> end.peer.receive(CodecDatagrams.renumbered(script, end.recent()));
                     default -> end.receive(CodecDatagrams.control(script, end.recent()));
                 }
                 client.check();
@@ -243,6 +277,7 @@ class CodecFuzzTest {
             final Queue<byte[]> inFlight = new ArrayDeque<>();
             final List<byte[]> history = new ArrayList<>();
             final Set<ByteBuffer> delivered = new HashSet<>();
+            final FragrepCodec codec;
             final FragrepCounters counters;
             final boolean plainClients;
             final int lingerMillis;
@@ -258,7 +293,7 @@ class CodecFuzzTest {
                 address = new InetSocketAddress(inet(host), 7000);
                 plainClients = script.rarely() && forging && host.endsWith("2");
                 lingerMillis = script.oneOf(2000, 100, 0, 2 * DEADLINE_MILLIS);
-                FragrepCodec.Builder codec = FragrepCodec.builder()
+                FragrepCodec.Builder builder = FragrepCodec.builder()
                         .maxMessageSize(MAX_MESSAGE)
                         .maxSendMemory(MEMORY)
                         .maxReassemblyMemory(MEMORY)
@@ -268,10 +303,10 @@ class CodecFuzzTest {
                         .linger(Duration.ofMillis(lingerMillis))
                         .plainClients(plainClients);
                 boolean repair = !script.rarely();
-                codec.repair(repair).acknowledgedWrites(script.flag() && repair);
-                FragrepCodec built = (script.flag() ? codec.inOrder(Duration.ofMillis(200)) : codec).build();
-                counters = built.counters();
-                node = bench.node(built);
+                builder.repair(repair).acknowledgedWrites(script.flag() && repair);
+                codec = (script.flag() ? builder.inOrder(Duration.ofMillis(200)) : builder).build();
+                counters = codec.counters();
+                node = bench.node(codec);
             }
 
             /** An application may call back into the codec while it is being handed a message. */

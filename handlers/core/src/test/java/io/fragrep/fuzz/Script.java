@@ -79,6 +79,13 @@ final class Script {
         };
     }
 
+    /** Returns any 32 bits, and often an edge. */
+    int word() {
+        return flag()
+                ? below(65_536) << 16 | below(65_536)
+                : oneOf(0, 1, -1, 1 << 19, (1 << 20) - 1, 1 << 20, Integer.MAX_VALUE, Integer.MIN_VALUE);
+    }
+
     int millis() {
         return rarely() ? oneOf(1000, 3000, 10_000, 60_000, 130_000) : oneOf(0, 1, 2, 10, 25, 50, 100, 300);
     }
@@ -100,7 +107,7 @@ final class Script {
 
     /** Returns a copy with one change, mostly in the headers. Changes are relative, since some fields are random. */
     byte[] damage(byte[] packet) {
-        int at = flag() ? below(128) : oneOf(4, 6, 40, 41, 42, 43, 44, 47, 48, 49, 50, 59, 60, 64, 66);
+        int at = flag() ? below(128) : oneOf(0, 1, 3, 4, 6, 40, 41, 42, 43, 44, 47, 48, 49, 50, 59, 60, 64, 66);
         byte[] copy = Arrays.copyOf(packet, Math.max(packet.length, at + 2));
         switch (below(6)) {
             case 0 -> copy[at] ^= (byte) octet();
