@@ -10,7 +10,9 @@ local FRAGMENT, ICMPV6, EXPERIMENT = 44, 58, 253
 local PACKET_TOO_BIG, REPORT, CONTROL = 2, 200, 201
 local VERSION = 1
 local PARITY, CREDIT_REPORT, REQUEST = 2, 3, 4
-local CREDIT, REQUEST_LENGTH, NO_LIMIT = 24, 16, 0x7FFFFFFF
+local RECEIPT, CREDIT, REQUEST_LENGTH, NO_LIMIT = 16, 24, 16, 0x7FFFFFFF
+local NOTHING, HELD_UNIT, MAX_INTERVAL = 0xFFFFFFFF, 16, 256000
+local BITMAP, ALL_ONES, MAX_STEP_OCTETS, MAX_STEP = 16, 255, 5, 0x7FFFFFFF
 
 local SOFT_CODES = { [1] = "packet lost", [2] = "packet forwarded" }
 local PROBE_CODES = { [0] = "Probe", [1] = "Answer" }
@@ -22,6 +24,8 @@ fragrep.prefs.icmpv6_type = Pref.uint("ICMPv6 type of reports", REPORT, "On nati
 local field = {
     source = ProtoField.ipv6("fragrep.source", "Inner source"),
     destination = ProtoField.ipv6("fragrep.destination", "Inner destination"),
+    number = ProtoField.uint32("fragrep.number", "Number"),
+    interval = ProtoField.uint32("fragrep.interval", "Microseconds wanted between reports"),
 
     id = ProtoField.uint32("fragrep.id", "Identification", base.HEX),
     ordinal = ProtoField.uint8("fragrep.ordinal", "Ordinal"),
@@ -47,6 +51,12 @@ local field = {
     bitmap = ProtoField.bytes("fragrep.report.bitmap", "Bitmap"),
     received = ProtoField.string("fragrep.report.received", "Received"),
     gaps = ProtoField.string("fragrep.report.gaps", "Gaps"),
+
+    newest = ProtoField.uint32("fragrep.receipt.newest", "Newest number"),
+    arrived = ProtoField.uint32("fragrep.receipt.count", "Datagrams that have arrived"),
+    arrival = ProtoField.uint32("fragrep.receipt.arrival", "Arrival of the newest, in microseconds"),
+    held = ProtoField.uint32("fragrep.receipt.held", "Microseconds since then"),
+    skips = ProtoField.uint16("fragrep.receipt.gaps", "Gaps in the numbers"),
 
     admitted = ProtoField.uint32("fragrep.credit.admitted", "Parcels are admitted below", base.HEX),
     offer = ProtoField.uint32("fragrep.credit.offer", "Longest parcel that needs no admission"),
@@ -93,39 +103,49 @@ local function list_ordinals(bits, value, last)
     return #runs > 0 and table.concat(runs, ",") or "none"
 end
 
-local function add_pair(tree, pair)
-    local bitmap = pair:range(4, 16)
+-- The pair's Identification is id, which id_range holds or steps to. bitmap is nil if no octet of it is on the wire.
+local function add_pair(tree, pair, id_range, id, bitmap, is_full)
     local bits, highest = {}, -1
     for ordinal = 0, 127 do
-        bits[ordinal] = bitmap:bitfield(ordinal, 1)
+        bits[ordinal] = is_full and 1 or bitmap and ordinal < 8 * bitmap:len() and bitmap:bitfield(ordinal, 1) or 0
         highest = bits[ordinal] == 1 and ordinal or highest
     end
     local received = list_ordinals(bits, 1, highest)
     received = received == "0-127" and "all" or received
-    local summary = string.format("%08x has %s", pair:range(0, 4):uint(), received)
+    local summary = string.format("%08x has %s", id, received)
 
     local item = tree:add(pair, "Pair: " .. summary)
-    item:add(field.report_id, pair:range(0, 4))
-    item:add(field.bitmap, bitmap)
-    item:add(field.received, bitmap, received)
+    item:add(field.report_id, id_range, id)
+    if bitmap then
+        item:add(field.bitmap, bitmap)
+    end
+    item:add(field.received, bitmap or pair, received)
     -- Only the source knows how many fragments follow the highest one.
-    item:add(field.gaps, bitmap, list_ordinals(bits, 0, highest))
+    item:add(field.gaps, bitmap or pair, list_ordinals(bits, 0, highest))
     return summary
 end
 
--- length is the message's length on the wire. The pairs follow the ICMP header, unless pairs_at says otherwise.
-local function add_report(tree, message, length, pairs_at)
-    pairs_at = pairs_at or ICMP_HEADER
-    if length < pairs_at + PAIR or (length - pairs_at) % PAIR ~= 0 then
-        tree:add_proto_expert_info(malformed, "No report has " .. length .. " bytes")
-        return "FRAGREP, malformed"
-    end
-    local summaries = {}
-    for at = pairs_at, message:len() - PAIR, PAIR do
-        summaries[#summaries + 1] = add_pair(tree, message:range(at, PAIR))
-    end
+local function summarize_pairs(summaries)
     local shown = math.min(3, #summaries)
     return "FRAGREP " .. table.concat(summaries, "; ", 1, shown) .. (#summaries > shown and "; ..." or "")
+end
+
+local function malformed_report(tree, reason)
+    tree:add_proto_expert_info(malformed, reason)
+    return "FRAGREP, malformed"
+end
+
+-- length is the message's length on the wire.
+local function add_report(tree, message, length)
+    if length < ICMP_HEADER + PAIR or (length - ICMP_HEADER) % PAIR ~= 0 then
+        return malformed_report(tree, "No report has " .. length .. " bytes")
+    end
+    local summaries = {}
+    for at = ICMP_HEADER, message:len() - PAIR, PAIR do
+        local id = message:range(at, 4)
+        summaries[#summaries + 1] = add_pair(tree, message:range(at, PAIR), id, id:uint(), message:range(at + 4, BITMAP))
+    end
+    return summarize_pairs(summaries)
 end
 
 local function add_fragment_header(tree, header)
@@ -222,11 +242,77 @@ local function add_credit(tree, credit)
     end
 end
 
-local function add_credit_report(tree, message, length)
-    if message:len() >= ICMP_HEADER + CREDIT then
-        add_credit(tree, message:range(ICMP_HEADER, CREDIT))
+-- Returns nothing.
+local function add_receipt(tree, receipt)
+    local item = tree:add(receipt, "Receipt")
+    local newest = item:add(field.newest, receipt:range(0, 4))
+    if receipt:range(0, 4):uint() == NOTHING then
+        newest:append_text(" (none)")
     end
-    return add_report(tree, message, length, ICMP_HEADER + CREDIT) .. ", with credit"
+    item:add(field.arrived, receipt:range(4, 4))
+    item:add(field.arrival, receipt:range(8, 4))
+    item:add(field.held, receipt:range(12, 2), receipt:range(12, 2):uint() * HELD_UNIT)
+    item:add(field.skips, receipt:range(14, 2))
+end
+
+-- Returns a step in LEB128 and where it ends. One of too many octets is infinite, and one that is cut short is nil.
+local function read_step(message, at)
+    local step, weight = 0, 1
+    for index = at, at + MAX_STEP_OCTETS - 1 do
+        if index >= message:len() then
+            return nil
+        end
+        local octet = message:range(index, 1):uint()
+        step, weight = step + octet % 128 * weight, weight * 128
+        if octet < 128 then
+            return step, index + 1
+        end
+    end
+    return math.huge, at
+end
+
+-- at is where the pairs start, just after the Identification that they count from.
+local function add_short_pairs(tree, message, length, at)
+    local id, summaries = message:range(at - 4, 4):uint(), {}
+    while at < message:len() do
+        local step, size_at = read_step(message, at)
+        if not step or size_at >= message:len() then
+            break
+        elseif step > MAX_STEP or (step == 0 and #summaries > 0) then
+            return malformed_report(tree, "A step is out of range")
+        end
+        local size = message:range(size_at, 1):uint()
+        local octets = size == ALL_ONES and 0 or size
+        local next_at = size_at + 1 + octets
+        if octets > BITMAP then
+            return malformed_report(tree, "No bitmap has " .. octets .. " bytes")
+        elseif next_at > message:len() then
+            break
+        end
+        id = (id + step) % 0x100000000
+        local pair, bitmap = message:range(at, next_at - at), octets > 0 and message:range(size_at + 1, octets) or nil
+        summaries[#summaries + 1] = add_pair(tree, pair, message:range(at, size_at - at), id, bitmap, size == ALL_ONES)
+        at = next_at
+    end
+    if at < length and message:len() == length then
+        return malformed_report(tree, "The last pair is cut short")
+    end
+    return summarize_pairs(summaries)
+end
+
+local function add_credit_report(tree, message, length)
+    local credit_at = ICMP_HEADER + RECEIPT
+    local pairs_at = credit_at + CREDIT + 4
+    if message:len() >= credit_at then
+        add_receipt(tree, message:range(ICMP_HEADER, RECEIPT))
+    end
+    if message:len() >= credit_at + CREDIT then
+        add_credit(tree, message:range(credit_at, CREDIT))
+    end
+    if length <= pairs_at then
+        return malformed_report(tree, "No report has " .. length .. " bytes")
+    end
+    return message:len() > pairs_at and add_short_pairs(tree, message, length, pairs_at) or "FRAGREP"
 end
 
 local function add_request(tree, message, length)
@@ -274,6 +360,16 @@ local function add_codec_control(tree, message, length)
     return "Unknown control message"
 end
 
+-- Takes the first word of the IPv6 header, and returns nothing.
+local function add_number(tree, word)
+    local interval = word:bitfield(4, 6)
+    if interval > 0 then
+        local micros = math.floor(1000 * 2 ^ ((interval - 1) / 6) + 0.5)
+        tree:add(field.number, word:range(1, 3), word:bitfield(12, 20))
+        tree:add(field.interval, word:range(0, 2), math.min(MAX_INTERVAL, micros))
+    end
+end
+
 -- Returns the Payload Length if an IPv6 packet between two addresses in fe80::/64 starts here, and else nil.
 local function codec_payload_length(tvb, at)
     if tvb:len() - at < IPV6_HEADER + 8 or tvb(at, 1):bitfield(0, 4) ~= 6 then
@@ -297,6 +393,7 @@ local function dissect_datagram(tvb, pinfo, root)
         local packet = tvb(at, math.min(IPV6_HEADER + length, tvb:len() - at))
         local payload = packet:range(IPV6_HEADER, packet:len() - IPV6_HEADER)
         local tree = root:add(fragrep, packet)
+        add_number(tree, packet:range(0, 4))
         tree:add(field.source, packet:range(8, 16))
         tree:add(field.destination, packet:range(24, 16))
         local add = packet:range(6, 1):uint() == FRAGMENT and add_codec_fragment or add_codec_control

@@ -14,6 +14,7 @@ import io.fragrep.internal.wire.Credit;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Icmpv6;
 import io.fragrep.internal.wire.IpProtocol;
+import io.fragrep.internal.wire.Receipt;
 import io.fragrep.linux.network.TestNetwork;
 import io.fragrep.message.ParcelDatagram;
 import io.fragrep.pmtu.PtbSoftErrorEmitter;
@@ -152,8 +153,9 @@ class DissectorTest {
     @Test
     void eachAmountOfCreditHasItsField() throws IOException {
         recordControl(ControlMessage.CREDIT_REPORT, message -> {
+            Receipt.NONE.write(message);
             new Credit(1, 2, 3, Credit.NO_LIMIT, 5, 6).write(message);
-            message.writeInt(7).writeByte(0xD0).writeZero(15);
+            message.writeBytes(hex("00000007 00 01 d0"));
         });
 
         assertThat(dissect(
@@ -170,17 +172,79 @@ class DissectorTest {
     }
 
     @Test
+    void fragmentsAndRepairsAreNumberedInTurnAndReceiptsCountThem() throws IOException {
+        recordCodec();
+
+        assertThat(dissect("fragrep.number", "number", "ordinal", "interval"))
+                .startsWith("0 0 1000", "1 1 1000", "2 2 1000", "3 3 1000", "4 4 1000", "5 2 1000");
+        assertThat(dissect("fragrep.receipt.newest", "receipt.newest", "receipt.count", "receipt.gaps"))
+                .contains("4 4 1");
+        assertThat(dissect("fragrep.number && !fragrep.id", "number")).isEmpty();
+    }
+
+    @Test
+    void theFirstWordHoldsANumberOnlyWithAnInterval() throws IOException {
+        for (int word : new int[] {0x6000_0007, 0x6100_0001, 0x64CF_FFFF, 0x6FF0_0002}) {
+            recordControl(
+                    ControlMessage.PARITY, message -> message.setInt(0, word).writeZero(8));
+        }
+
+        assertThat(dissect("fragrep", "number", "interval")).containsExactly("", "1 1414", "1048575 8000", "2 256000");
+    }
+
+    @Test
+    void aReceiptHasItsFieldsAndShortPairsStepRoundTheWrap() throws IOException {
+        recordReport(new Receipt(1, 2, 3, 64, 5), "d2345678 00 00 8080808004 02 da80 01 ff 8001 00");
+
+        assertThat(dissect(
+                        "fragrep",
+                        "receipt.newest",
+                        "receipt.count",
+                        "receipt.arrival",
+                        "receipt.held",
+                        "receipt.gaps"))
+                .containsExactly("1 2 3 64 5");
+        assertThat(dissect("fragrep", "report.id", "report.received", "report.gaps"))
+                .containsExactly("0xd2345678 0x12345678 0x12345679 0x123456f9"
+                        + " none 0-1,3-4,6,8 all none"
+                        + " none 2,5,7 none none");
+    }
+
+    @Test
+    void badShortPairsAreMalformedButThoseThatTheCaptureCutAreNot() throws IOException {
+        for (String pairs :
+                List.of("00 ff 00 00", "8080808008 00", "808080808000 00", "00 11", "00 02 ff", "00 ff 80")) {
+            recordReport(Receipt.NONE, "00000007" + pairs);
+        }
+        assertThat(select(WHOLE, List.of(DISSECTOR), "fragrep.malformed", "_ws.expert.message"))
+                .containsExactly(
+                        "A step is out of range",
+                        "A step is out of range",
+                        "A step is out of range",
+                        "No bitmap has 17 bytes",
+                        "The last pair is cut short",
+                        "The last pair is cut short");
+
+        capture.packets.clear();
+        recordReport(Receipt.NONE, "00000007 00 ff 01 10" + "55".repeat(16));
+        int snapLength = capture.packets.get(0).length - 1;
+        assertThat(select(snapLength, List.of(DISSECTOR), "!fragrep.malformed", "fragrep.report.received"))
+                .containsExactly("all");
+    }
+
+    @Test
     void negativeCreditAReportWithNoPairAndAShortRequestAreMalformed() throws IOException {
         recordControl(ControlMessage.CREDIT_REPORT, message -> {
+            Receipt.NONE.write(message);
             new Credit(0, 0, -1, 0, 0, 0).write(message);
-            message.writeZero(20);
+            message.writeZero(6);
         });
-        recordControl(ControlMessage.CREDIT_REPORT, Credit.UNLIMITED::write);
+        recordReport(Receipt.NONE, "00000007");
         recordControl(ControlMessage.REQUEST, message -> message.writeZero(8));
 
         assertThat(select(WHOLE, List.of(DISSECTOR), "fragrep.malformed", "_ws.expert.message"))
                 .containsExactly(
-                        "No amount of credit is negative", "No report has 28 bytes", "No request has 12 bytes");
+                        "No amount of credit is negative", "No report has 48 bytes", "No request has 12 bytes");
     }
 
     @Test
@@ -217,11 +281,11 @@ class DissectorTest {
         try (VirtualLink link = new VirtualLink(client, server)) {
             client.writeAndFlush(new DatagramPacket(bytes(10), link.b().address()));
             link.runUntilIdle(Duration.ofMinutes(5));
-            // No report gets through until the reassembly has timed out.
+            // No report gets through, and after a second the retries are too far apart to keep the reassembly alive.
             link.a().impair(losing(1));
             link.b().impair(Impairment.builder().loss(1).build());
             client.writeAndFlush(new DatagramPacket(bytes(30_000), link.b().address()));
-            link.runFor(Duration.ofSeconds(1));
+            link.runFor(Duration.ofSeconds(3));
         }
         assertThat(dissect("fragrep.soft.mtu < 30000", "soft.code")).containsOnly("1");
         assertThat(select(WHOLE, AS_IPV6, "icmpv6.type == 2", "icmpv6.code", "icmpv6.checksum.status", "_ws.expert"))
@@ -268,11 +332,11 @@ class DissectorTest {
         for (byte[] packet : List.copyOf(capture.packets)) {
             for (int i = 0; i < 10; i++) {
                 byte[] damaged = packet.clone();
-                damaged[random.nextInt(Math.min(packet.length, 112))] ^= (byte) (1 << random.nextInt(8));
-                capture.packets.add(i < 5 ? damaged : Arrays.copyOf(damaged, random.nextInt(130)));
+                damaged[random.nextInt(Math.min(packet.length, 150))] ^= (byte) (1 << random.nextInt(8));
+                capture.packets.add(i < 5 ? damaged : Arrays.copyOf(damaged, random.nextInt(160)));
             }
         }
-        for (int snapLength : new int[] {WHOLE, 100, 70, 46}) {
+        for (int snapLength : new int[] {WHOLE, 139, 120, 100, 70, 46}) {
             assertThat(select(snapLength, List.of(DISSECTOR), "_ws.lua.error", "_ws.expert.message"))
                     .isEmpty();
         }
@@ -286,7 +350,7 @@ class DissectorTest {
         assertThat(select(WHOLE, AS_IPV6, "_ws.malformed || _ws.expert.severity >= warning", "_ws.expert.message"))
                 .isEmpty();
         assertThat(select(WHOLE, AS_IPV6, "!ipv6.fraghdr", "icmpv6.type", "icmpv6.checksum.status"))
-                .containsOnly("200 1", "201 1");
+                .containsOnly("201 1");
         // The data, and a message header of 12 bytes, or of 20 in a parcel.
         assertThat(select(WHOLE, AS_IPV6, "ipv6.reassembled.length", "ipv6.reassembled.length"))
                 .containsOnly("5012", "62740", "4580");
@@ -374,8 +438,16 @@ class DissectorTest {
         }
     }
 
+    private void recordReport(Receipt receipt, String idAndPairs) {
+        recordControl(ControlMessage.CREDIT_REPORT, message -> {
+            receipt.write(message);
+            Credit.UNLIMITED.write(message);
+            message.writeBytes(hex(idAndPairs));
+        });
+    }
+
     private void recordControl(int code, Consumer<ByteBuf> body) {
-        ByteBuf message = FlowHeader.write(Unpooled.wrappedBuffer(new byte[100]).clear(), IpProtocol.ICMPV6, 1, 2);
+        ByteBuf message = FlowHeader.write(Unpooled.wrappedBuffer(new byte[200]).clear(), IpProtocol.ICMPV6, 1, 2);
         body.accept(message.writeByte(ControlMessage.TYPE).writeByte(code).writeShort(0));
         capture.packets.add(udp(A, B, ByteBufUtil.getBytes(Icmpv6.seal(message))));
     }
@@ -388,6 +460,10 @@ class DissectorTest {
                 .dropIf(packet -> packet.getByte(packet.readerIndex() + 6) == Packets.FRAGMENT
                         && List.of(places).contains(sent.getAndIncrement()))
                 .build();
+    }
+
+    private static byte[] hex(String text) {
+        return ByteBufUtil.decodeHexDump(text.replace(" ", ""));
     }
 
     private static ByteBuf bytes(int size) {
