@@ -3,6 +3,7 @@ package io.fragrep.benchmark;
 import io.fragrep.benchmark.cost.Growth;
 import io.fragrep.benchmark.cost.HotPaths;
 import io.fragrep.benchmark.flood.Flood;
+import io.fragrep.benchmark.race.Follow;
 import io.fragrep.benchmark.race.Race;
 import io.fragrep.benchmark.race.RaceOptions;
 import io.fragrep.benchmark.support.Machine;
@@ -24,18 +25,19 @@ import picocli.CommandLine.Parameters;
         showDefaultValues = true,
         description = {
             "Measures fragrep beside its peers, and prints Markdown tables.",
-            "race and flood need Linux, iproute2, and root or user namespaces."
+            "race, follow and flood need Linux, iproute2, and root or user namespaces."
         })
 public final class BenchmarkCommand implements Callable<Integer> {
     private enum Part {
         RACE,
+        FOLLOW,
         FLOOD,
         GROWTH,
         JMH,
         ALL
     }
 
-    @Parameters(paramLabel = "PART", description = "race, flood, growth, jmh or all.")
+    @Parameters(paramLabel = "PART", description = "race, follow, flood, growth, jmh or all.")
     private List<Part> parts = List.of(Part.ALL);
 
     @Option(names = "--size", paramLabel = "BYTES", description = "Of a message, in race and flood.")
@@ -47,7 +49,10 @@ public final class BenchmarkCommand implements Callable<Integer> {
     @Mixin
     private RaceOptions race = new RaceOptions();
 
-    @Option(names = "--plots", paramLabel = "FOLDER", description = "Where race puts latency.svg and goodput.svg.")
+    @Option(
+            names = "--plots",
+            paramLabel = "FOLDER",
+            description = "Where race puts latency.svg and goodput.svg, and follow capacity.svg.")
     private @Nullable Path plots;
 
     @Option(
@@ -77,6 +82,9 @@ public final class BenchmarkCommand implements Callable<Integer> {
         System.out.println(Machine.describe());
         if (wants(Part.RACE)) {
             new Race(race, size).run(runs, plots);
+        }
+        if (wants(Part.FOLLOW)) {
+            Follow.run(plots);
         }
         if (wants(Part.FLOOD)) {
             Flood.run(size, runs);

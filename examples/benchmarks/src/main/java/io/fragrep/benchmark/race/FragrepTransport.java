@@ -19,7 +19,7 @@ final class FragrepTransport implements Transport {
     @Override
     public Consumer<ByteBuf> connect(InetSocketAddress address) throws InterruptedException {
         Channel channel = socket(ignored -> {}).bind(0).sync().channel();
-        return message -> channel.writeAndFlush(new DatagramPacket(message, address));
+        return new Outlet(channel, message -> new DatagramPacket(message, address));
     }
 
     private static Bootstrap socket(Consumer<ByteBuf> consumer) {

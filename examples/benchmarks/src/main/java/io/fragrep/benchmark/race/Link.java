@@ -13,6 +13,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.EventLoopGroup;
 import java.io.IOException;
+import java.util.List;
 import java.util.concurrent.TimeUnit;
 
 /**
@@ -30,6 +31,7 @@ final class Link implements AutoCloseable {
     private final EventLoopGroup loop = Sockets.loop();
     private final BadNetwork forward;
     private final BadNetwork backward;
+    private volatile long forwardOrigin;
 
     Link(Impairment forward, Impairment backward) {
         this.forward = new BadNetwork(forward);
@@ -42,11 +44,28 @@ final class Link implements AutoCloseable {
         ChildJvm.execute("ip address add " + address + "/64 dev " + DEVICE + " nodad");
     }
 
+    /** Gives each end its device, and returns when both are ready. */
     void join(ChildJvm sender, ChildJvm receiver) throws IOException, InterruptedException {
+        // A child that speaks is in its namespace.
+        receiver.hear();
+        sender.hear();
         Channel atSender = plugInto(sender, backward);
         Channel atReceiver = plugInto(receiver, forward);
         atSender.pipeline().addLast(new Forwarder(atReceiver));
         atReceiver.pipeline().addLast(new Forwarder(atSender));
+        for (ChildJvm end : List.of(receiver, sender)) {
+            end.tell("joined");
+            end.hear();
+        }
+    }
+
+    /** The {@link System#nanoTime} that is time 0 for a capacity trace towards the receiver. */
+    long forwardOrigin() {
+        return forwardOrigin;
+    }
+
+    void impairForward(Impairment impairment) {
+        forward.impair(impairment);
     }
 
     long bytesFromSender() {
@@ -63,7 +82,12 @@ final class Link implements AutoCloseable {
         Channel tun = new Bootstrap()
                 .group(loop)
                 .channel(TunChannel.class)
-                .handler(towardsHost)
+                .handler(Sockets.pipeline(pipeline -> {
+                    pipeline.addLast(towardsHost);
+                    if (towardsHost.equals(forward)) {
+                        forwardOrigin = System.nanoTime();
+                    }
+                }))
                 .bind(TunAddress.builder()
                         .name(DEVICE)
                         .mtu(1500)

@@ -8,10 +8,10 @@ import java.util.stream.DoubleStream;
 
 /** Draws a race's outcomes, with a panel for each loss rate. */
 final class Plots {
-    private static final double LEFT = 64;
-    private static final double RIGHT = Svg.WIDTH - 28;
-    private static final double TOP = 116;
-    private static final double BOTTOM = Svg.HEIGHT - 52;
+    static final double LEFT = 64;
+    static final double RIGHT = Svg.WIDTH - 28;
+    static final double TOP = 116;
+    static final double BOTTOM = Svg.HEIGHT - 52;
     private static final double GAP = 36;
 
     /** The percentile axis is in nines: 1 is 90%, and 3 is 99.9%. */
@@ -22,7 +22,7 @@ final class Plots {
     private Plots() {}
 
     static String latency(List<Outcome> outcomes, String conditions) {
-        Svg svg = frame("Latency by percentile, in ms", conditions, outcomes);
+        Svg svg = frame("Latency by percentile, in ms", conditions, racers(outcomes));
         double[] millis = outcomes.stream()
                 .map(outcome -> outcome.score().latencies())
                 .filter(latencies -> latencies.getTotalCount() > 0)
@@ -65,17 +65,10 @@ final class Plots {
     }
 
     static String goodput(List<Outcome> outcomes, String conditions) {
-        Svg svg = frame("Goodput against loss, in Mbit/s", conditions, outcomes);
+        Svg svg = frame("Goodput against loss, in Mbit/s", conditions, racers(outcomes));
         double most = Math.max(
                 0.01, outcomes.stream().mapToDouble(Outcome::megabits).max().orElse(0));
-        double step = roundStep(most / 5);
-        int ticks = (int) Math.ceil(most / step);
-        double scale = (BOTTOM - TOP) / (ticks * step);
-        for (int tick = 0; tick <= ticks; tick++) {
-            double y = BOTTOM - tick * step * scale;
-            svg.rule(LEFT, y, RIGHT, y);
-            svg.label(LEFT - 8, y + 4, "end", 12, tickLabel(tick * step));
-        }
+        double scale = drawRateAxis(svg, most);
         List<Double> losses = losses(outcomes);
         double width = panelWidth(losses);
         for (int panel = 0; panel < losses.size(); panel++) {
@@ -104,6 +97,19 @@ final class Plots {
         return svg.finish();
     }
 
+    /** Draws an axis from zero, and returns the height of one Mbit/s. */
+    static double drawRateAxis(Svg svg, double most) {
+        double step = roundStep(most / 5);
+        int ticks = (int) Math.ceil(most / step);
+        double scale = (BOTTOM - TOP) / (ticks * step);
+        for (int tick = 0; tick <= ticks; tick++) {
+            double y = BOTTOM - tick * step * scale;
+            svg.rule(LEFT, y, RIGHT, y);
+            svg.label(LEFT - 8, y + 4, "end", 12, tickLabel(tick * step));
+        }
+        return scale;
+    }
+
     private static void drawCurve(Svg svg, Outcome outcome, double left, double width, DoubleUnaryOperator y) {
         Score score = outcome.score();
         String colour = colour(outcome.racer());
@@ -125,12 +131,12 @@ final class Plots {
         }
     }
 
-    private static Svg frame(String title, String conditions, List<Outcome> outcomes) {
+    static Svg frame(String title, String conditions, List<Racer> racers) {
         Svg svg = new Svg(title);
         svg.label(24, 30, "start", 18, title);
         svg.label(24, 50, "start", 13, conditions);
         double x = 24;
-        for (Racer racer : outcomes.stream().map(Outcome::racer).distinct().toList()) {
+        for (Racer racer : racers) {
             svg.box(x, 65, 14, 14, colour(racer));
             svg.label(x + 20, 77, "start", 13, racer.title);
             x += 50 + 7 * racer.title.length();
@@ -139,7 +145,7 @@ final class Plots {
     }
 
     /** From Okabe and Ito's palette, whose colours the colour-blind can tell apart. */
-    private static String colour(Racer racer) {
+    static String colour(Racer racer) {
         return switch (racer) {
             case FRAGREP -> "#0072b2";
             case KERNEL -> "#777777";
@@ -162,6 +168,10 @@ final class Plots {
 
     private static String tickLabel(double value) {
         return RaceOptions.plain(Math.round(value * 1000) / 1000.0);
+    }
+
+    private static List<Racer> racers(List<Outcome> outcomes) {
+        return outcomes.stream().map(Outcome::racer).distinct().toList();
     }
 
     private static List<Double> losses(List<Outcome> outcomes) {

@@ -72,14 +72,7 @@ public final class Race {
         try (ChildJvm receiver = RaceEnd.start(false, racer, size, schedule);
                 ChildJvm sender = RaceEnd.start(true, racer, size, schedule);
                 Link link = new Link(options.impairment(loss, 2L * run), options.impairment(loss, 2L * run + 1))) {
-            // A child that speaks is in its namespace.
-            receiver.hear();
-            sender.hear();
             link.join(sender, receiver);
-            for (ChildJvm end : List.of(receiver, sender)) {
-                end.tell("joined");
-                end.hear();
-            }
             long start = System.nanoTime() + NOTICE;
             receiver.tell(start);
             sender.tell(start);

@@ -4,9 +4,6 @@ import io.fragrep.benchmark.support.ChildJvm;
 import io.netty.buffer.ByteBuf;
 import java.io.IOException;
 import java.net.InetSocketAddress;
-import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.LinkedBlockingQueue;
-import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
 
 /**
@@ -14,9 +11,9 @@ import java.util.function.Consumer;
  * and is told when the race starts. On Linux, {@link System#nanoTime} is one clock for all processes.
  */
 public final class RaceEnd {
-    private static final InetSocketAddress ADDRESS = new InetSocketAddress(Link.RECEIVER, 7000);
+    static final InetSocketAddress ADDRESS = new InetSocketAddress(Link.RECEIVER, 7000);
 
-    private final BlockingQueue<String> orders = new LinkedBlockingQueue<>();
+    private final Orders orders = Orders.fromParent();
     private final Transport transport;
     private final int size;
     private final Schedule schedule;
@@ -47,7 +44,6 @@ public final class RaceEnd {
                 Integer.parseInt(arguments[5]),
                 Long.parseLong(arguments[6]));
         RaceEnd end = new RaceEnd(Racer.valueOf(arguments[1]), Integer.parseInt(arguments[2]), schedule);
-        new Thread(end::takeOrders, "orders").start();
         if (Boolean.parseBoolean(arguments[0])) {
             end.send();
         } else {
@@ -55,47 +51,30 @@ public final class RaceEnd {
         }
     }
 
-    /** The orders end when the parent does, however it ends. */
-    private void takeOrders() {
-        ChildJvm.parent().lines().forEach(orders::add);
-        System.exit(0);
-    }
-
-    private String report(String state) throws InterruptedException {
-        System.out.println(state);
-        return orders.take();
-    }
-
     private void send() throws Exception {
         Payloads payloads = new Payloads(size);
         payloads.make(0).release();
-        report("running");
+        orders.report("running");
         Link.configure(Link.SENDER);
         Consumer<ByteBuf> out = transport.connect(ADDRESS);
-        long start = Long.parseLong(report("ready"));
+        long start = Long.parseLong(orders.report("ready"));
         for (int number = 0; number < schedule.messages(); number++) {
             ByteBuf message = payloads.make(number);
-            sleepUntil(start + schedule.due(number));
+            Orders.sleepUntil(start + schedule.due(number));
             out.accept(message);
         }
     }
 
     private void receive() throws Exception {
         FinishLine finish = new FinishLine(schedule, size);
-        report("running");
+        orders.report("running");
         Link.configure(Link.RECEIVER);
         transport.listen(ADDRESS, message -> finish.onMessage(message, System.nanoTime()));
-        long start = Long.parseLong(report("ready"));
-        sleepUntil(start + schedule.due(schedule.messages()));
+        long start = Long.parseLong(orders.report("ready"));
+        Orders.sleepUntil(start + schedule.due(schedule.messages()));
         while (!finish.hasAll() && System.nanoTime() - start < schedule.end()) {
             Thread.sleep(20);
         }
         System.out.println(finish.score(start).toLine());
-    }
-
-    private static void sleepUntil(long time) {
-        for (long left = time - System.nanoTime(); left > 0; left = time - System.nanoTime()) {
-            LockSupport.parkNanos(left);
-        }
     }
 }

@@ -33,6 +33,10 @@ final class Svg {
                 points, colour, width));
     }
 
+    void shade(CharSequence points) {
+        text.append(format("<polygon points=\"%s\" fill=\"#8c959f\" fill-opacity=\"0.25\"/>\n", points));
+    }
+
     void cross(double x, double y, String colour) {
         text.append(format(
                 "<path d=\"M%.1f %.1fl8 8m0 -8l-8 8\" stroke=\"%s\" stroke-width=\"2\"/>\n", x - 4, y - 4, colour));

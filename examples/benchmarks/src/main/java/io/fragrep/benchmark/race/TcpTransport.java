@@ -24,6 +24,6 @@ record TcpTransport(String congestionControl, int size) implements Transport {
     public Consumer<ByteBuf> connect(InetSocketAddress address) throws IOException, InterruptedException {
         ChildJvm.execute("ip route add " + Link.RECEIVER + " dev " + Link.DEVICE + " congctl " + congestionControl);
         Channel channel = Sockets.tcpClient().connect(address).sync().channel();
-        return channel::writeAndFlush;
+        return new Outlet(channel, message -> message);
     }
 }
