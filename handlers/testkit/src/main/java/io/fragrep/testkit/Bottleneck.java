@@ -67,6 +67,7 @@ final class Bottleneck {
     }
 
     private long serialize(Impairment limits, long size, long now) {
+        trace = null; // Its place is lost, should it be played again.
         long start = Math.max(busyUntil, now);
         long period = limits.radioPeriodNanos;
         if (period > 0 && start % period >= limits.radioOnNanos) {

@@ -26,7 +26,9 @@ import java.util.stream.LongStream;
 public final class CapacityTrace {
     static final int BYTES_FOR_EACH_LINE = 1500;
 
-    private static final Pattern TIME = Pattern.compile("[0-9]{1,12}");
+    /** Up to eleven days. More is a date, and its repeats would overflow a {@code long} of nanoseconds. */
+    private static final Pattern TIME = Pattern.compile("[0-9]{1,9}");
+
     private static final int LONGEST_QUOTE = 40;
 
     private final long[] nanos;
@@ -69,13 +71,14 @@ public final class CapacityTrace {
             if (!TIME.matcher(line).matches() || Long.parseLong(line) < last) {
                 String quote = line.substring(0, Math.min(line.length(), LONGEST_QUOTE));
                 throw new IllegalArgumentException(origin + "line " + number + ": \"" + quote
-                        + "\" (expected: a time in whole milliseconds, " + last + " or later)");
+                        + "\" (expected: whole milliseconds since the start, from " + last + " to 999999999)");
             }
             last = Long.parseLong(line);
             times.add(MILLISECONDS.toNanos(last));
         }
         if (last == 0) {
-            throw new IllegalArgumentException(origin + "line " + number + ": the trace ends before any time above 0");
+            throw new IllegalArgumentException(
+                    origin + "line " + Math.max(1, number) + ": the trace ends before any time above 0");
         }
         return new CapacityTrace(times.build().toArray());
     }

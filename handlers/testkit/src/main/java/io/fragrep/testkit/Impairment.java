@@ -19,7 +19,8 @@ import org.jspecify.annotations.Nullable;
  * Impairment outage = satellite.toBuilder().loss(1).build();
  * }</pre>
  *
- * <p>A packet meets the faults in this order: {@code dropIf}, {@code mtu}, the queue and its {@code rate}, random
+ * <p>A packet meets the faults in this order: {@code dropIf}, {@code mtu}, the queue and its {@code rate} (or
+ * {@code capacity}, {@code radio} or {@code policer}), random
  * {@code loss}, {@code delay} and {@code jitter}, reordering, duplication, corruption. So a packet that is lost at
  * random has used its share of the rate, and a duplicate has not.
  *
@@ -267,7 +268,8 @@ public final class Impairment {
 
         /**
          * Plays a recorded capacity in place of the {@link #rate} and the {@link #radio}; {@code null} turns it off. The
-         * recording's time 0 is the network's.
+         * recording's time 0 is when the virtual network was made, or the {@link BadNetwork} was added to its pipeline.
+         * Small packets share a line's 1500 bytes, and a large one takes several lines.
          */
         public Builder capacity(@Nullable CapacityTrace trace) {
             capacity = trace;
@@ -276,7 +278,7 @@ public final class Impairment {
 
         /**
          * Enforces the {@link #rate} with a bucket of tokens, and no queue. A burst of so many bytes passes at once, and
-         * what exceeds it is dropped.
+         * what exceeds it is dropped, as {@link LinkCounter#OVERFLOWED}.
          */
         public Builder policer(long bucketBytes) {
             this.bucketBytes = Checks.bytes("policer", bucketBytes);
@@ -285,7 +287,7 @@ public final class Impairment {
 
         /**
          * Sends only for the first part of each period, as a radio that shares the air does. Packets wait in the queue
-         * meanwhile, and then leave at the {@link #rate}.
+         * meanwhile, and then leave at the {@link #rate}. A packet that has begun is finished.
          */
         public Builder radio(Duration on, Duration period) {
             long onNanos = Checks.nanos("on", on);

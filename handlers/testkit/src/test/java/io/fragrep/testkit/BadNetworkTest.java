@@ -9,6 +9,7 @@ import static io.fragrep.testkit.Packets.numbered;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.params.provider.Arguments.arguments;
 
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBuf;
@@ -35,6 +36,9 @@ import java.util.function.LongSupplier;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.Arguments;
+import org.junit.jupiter.params.provider.MethodSource;
 
 class BadNetworkTest {
     private static final InetSocketAddress PEER = new InetSocketAddress("2001:db8::1", 9);
@@ -84,6 +88,67 @@ class BadNetworkTest {
         assertThat(sentAfter(1)).containsExactly(1);
         assertThat(sentAfter(4)).containsExactly(2);
         assertThat(channel.runScheduledPendingTasks()).isEqualTo(-1);
+    }
+
+    @Test
+    void aTraceStartsWhenTheHandlerIsAdded() {
+        channel.advanceTimeBy(7, MILLISECONDS);
+        channel.pipeline().remove(network);
+        channel.pipeline()
+                .addFirst(new BadNetwork(Impairment.builder()
+                        .capacity(CapacityTrace.parse("10\n30"))
+                        .build()));
+        channel.writeOutbound(numbered(1, 1500), numbered(2, 1500));
+        assertThat(sentAfter(9)).isEmpty();
+        assertThat(sentAfter(1)).containsExactly(1);
+        assertThat(sentAfter(19)).isEmpty();
+        assertThat(sentAfter(1)).containsExactly(2);
+    }
+
+    static Stream<Arguments> bottlenecks() {
+        return Stream.of(
+                arguments(
+                        Impairment.builder().capacity(CapacityTrace.parse("20")).queueBytes(4500), 40),
+                arguments(
+                        Impairment.builder()
+                                .rate(12_000_000)
+                                .radio(ms(1), ms(20))
+                                .queueBytes(4500),
+                        40),
+                arguments(Impairment.builder().rate(8).policer(4500), 0));
+    }
+
+    @ParameterizedTest
+    @MethodSource("bottlenecks")
+    @SuppressWarnings("deprecation") // The one way to make a NIO group on both Netty 4.1 and 4.2.
+    void aRealSocketSendsWhatFitsTheBottleneckAndNoSooner(Impairment.Builder limits, int leastMillis) throws Exception {
+        BadNetwork real = new BadNetwork(limits.build());
+        EventLoopGroup group = new io.netty.channel.nio.NioEventLoopGroup(1);
+        try (DatagramSocket receiver = new DatagramSocket(new InetSocketAddress("127.0.0.1", 0))) {
+            receiver.setSoTimeout(30_000);
+            Channel socket = new Bootstrap()
+                    .group(group)
+                    .channel(NioDatagramChannel.class)
+                    .handler(real)
+                    .connect(receiver.getLocalSocketAddress())
+                    .sync()
+                    .channel();
+            for (int i = 0; i < 5; i++) {
+                socket.write(numbered(i, 1472));
+            }
+            long start = System.nanoTime();
+            socket.writeAndFlush(numbered(5, 1472)).sync();
+
+            for (int i = 0; i < 3; i++) {
+                var packet = new java.net.DatagramPacket(new byte[2000], 2000);
+                receiver.receive(packet);
+                assertThat(ByteBuffer.wrap(packet.getData()).getInt()).isEqualTo(i);
+            }
+            assertThat(System.nanoTime() - start).isGreaterThanOrEqualTo(MILLISECONDS.toNanos(leastMillis));
+            assertThat(real.counters().packets(LinkCounter.OVERFLOWED)).isEqualTo(3);
+        } finally {
+            group.shutdownGracefully(0, 30, SECONDS).sync();
+        }
     }
 
     @Test
