@@ -196,9 +196,14 @@ class CreditTest {
             server.channel.config().setAutoRead(true);
 
             crowd.assertAllDelivered();
-            assertThat(crowd.nodes).allSatisfy(node -> assertThat(node.count(FRAGMENTS_RESENT) + node.count(FRAGMENTS_REFUSED)).as("%s", ((FragrepCodec) node.codec).counters()).isZero()); } }
+            assertThat(crowd.nodes)
+                    .allSatisfy(node -> assertThat(node.count(FRAGMENTS_RESENT) + node.count(FRAGMENTS_REFUSED))
+                            .as("%s", ((FragrepCodec) node.codec).counters())
+                            .isZero());
+        }
+    }
 
-@Test
+    @Test
     void aSenderThatWaitsForCreditOutlivesAnOutage() {
         try (Crowd crowd = new Crowd(1)) {
             Crowd.Node server = crowd.add();

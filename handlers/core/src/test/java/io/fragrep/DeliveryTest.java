@@ -198,7 +198,10 @@ class DeliveryTest {
 
         assertThat(client.outboundMessages())
                 .allMatch(p -> ((DatagramPacket) p).recipient().equals(SERVER));
-        assertThat(Wiretap.drain(client)).filteredOn(d -> d[6] == 44).map(Wiretap::unnumbered).containsExactly(Wiretap.unnumbered(lost));
+        assertThat(Wiretap.drain(client))
+                .filteredOn(d -> d[6] == 44)
+                .map(Wiretap::unnumbered)
+                .containsExactly(Wiretap.unnumbered(lost));
         List.of(client, server).forEach(EmbeddedChannel::finishAndReleaseAll);
     }
 

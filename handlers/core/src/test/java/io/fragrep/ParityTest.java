@@ -71,7 +71,8 @@ class ParityTest {
         try (Conversation talk = lossy(10)) {
             List<byte[]> sent = new ArrayList<>();
             sendLosing(talk, 60_000, datagram -> !sent.add(ByteBufUtil.getBytes(datagram)));
-            assertThat(Wiretap.unnumbered(sent.get(43))).isEqualTo(Forger.sending(sent.get(0)).parity(sent.subList(0, 43)));
+            assertThat(Wiretap.unnumbered(sent.get(43)))
+                    .isEqualTo(Forger.sending(sent.get(0)).parity(sent.subList(0, 43)));
         }
     }
 

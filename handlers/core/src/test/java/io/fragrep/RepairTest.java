@@ -121,7 +121,9 @@ class RepairTest {
     void stragglersAreWaitedForOnceTheirLatenessIsKnown() {
         try (Conversation talk = new Conversation()) {
             talk.link.a().impair(path(10).reorder(0.1, millis(6)).build());
-            talk.sendEvery(millis(5), 300, 60_000); talk.assertAllDelivered(); assertThat(talk.sent(FRAGMENTS_RESENT)).as("%s", talk).isLessThan(talk.sent(FRAGMENTS_SENT) / 100);
+            talk.sendEvery(millis(5), 300, 60_000);
+            talk.assertAllDelivered();
+            assertThat(talk.sent(FRAGMENTS_RESENT)).as("%s", talk).isLessThan(talk.sent(FRAGMENTS_SENT) / 100);
         }
     }
 

@@ -1,15 +1,16 @@
 package io.fragrep;
 
-import java.util.stream.Stream;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.util.SplittableRandom;
-import org.junit.jupiter.params.provider.MethodSource;
-import org.junit.jupiter.api.Tag;
-import io.fragrep.testkit.Impairment;
-import java.util.stream.IntStream;
-import static org.assertj.core.api.Assertions.assertThat;
 import static io.fragrep.Conversation.millis;
 import static io.fragrep.Conversation.path;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.fragrep.testkit.Impairment;
+import java.util.SplittableRandom;
+import java.util.stream.IntStream;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /** The default rate controller over paths drawn from a seed. Each bound holds for every seed. */
 @Tag("long")
@@ -18,7 +19,7 @@ class SweepTest {
 
     static IntStream seeds() {
         Integer only = Integer.getInteger("sweep.seed");
-return only == null ? IntStream.range(0, SEEDS) : IntStream.of(only);
+        return only == null ? IntStream.range(0, SEEDS) : IntStream.of(only);
     }
 
     /** What every kind of path has. */
@@ -87,7 +88,9 @@ return only == null ? IntStream.range(0, SEEDS) : IntStream.of(only);
         Draw draw = new Draw(seed, 2, 10, 50, 100, 0.01);
         double loss = seed % 3 == 0 ? 0.5 : draw.between(0.25, 0.5);
         try (Race race = draw.flood(draw.out().loss(loss), draw.back().loss(loss))) {
-            assertThat(race.mbit() * Race.OVERHEAD / (1 - loss)).as("%s with %.2f", draw, loss).isGreaterThan(0.75 * draw.mbit);
+            assertThat(race.mbit() * Race.OVERHEAD / (1 - loss))
+                    .as("%s with %.2f", draw, loss)
+                    .isGreaterThan(0.75 * draw.mbit);
             assertThat(race.overflow()).as("overflow on %s", draw).isLessThan(0.05);
         }
     }
@@ -112,7 +115,9 @@ return only == null ? IntStream.range(0, SEEDS) : IntStream.of(only);
         long bucket = (long) draw.between(6000, 500_000);
         try (Race race = draw.flood(draw.out().policer(bucket), draw.back())) {
             assertThat(draw.use(race)).as("use of %s, bucket %d", draw, bucket).isGreaterThan(0.85);
-            assertThat(race.overflow()).as("drops on %s, bucket %d", draw, bucket).isLessThan(0.1);
+            assertThat(race.overflow())
+                    .as("drops on %s, bucket %d", draw, bucket)
+                    .isLessThan(0.1);
         }
     }
 
@@ -133,7 +138,10 @@ return only == null ? IntStream.range(0, SEEDS) : IntStream.of(only);
         double period = draw.between(10, 200);
         double share = draw.between(0.2, 0.8);
         long buffer = (long) (draw.mbit * 125 * (period + draw.roundTrip) * draw.between(1, 6));
-        Impairment.Builder radio = draw.back().rate((long) (draw.mbit * 1e6 / share)).radio(millis(period * share), millis(period)).queueBytes(buffer);
+        Impairment.Builder radio = draw.back()
+                .rate((long) (draw.mbit * 1e6 / share))
+                .radio(millis(period * share), millis(period))
+                .queueBytes(buffer);
         String name = "%s, on for %.2f of %.0f ms, %d bytes".formatted(draw, share, period, buffer);
         try (Race race = new Race(seed, radio, radio)) {
             Race.Flow flow = race.add().load(20_000, 0.8 * draw.mbit / 0.16 / Race.OVERHEAD);

@@ -1,12 +1,11 @@
 package io.fragrep;
 
-import java.nio.ByteBuffer;
-
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Predicate;
@@ -58,9 +57,11 @@ final class Wiretap {
     }
 
     /** The datagram as version 1 would send it, with zeros for its traffic class and flow label. */
-static byte[] unnumbered(byte[] datagram) { return ByteBuffer.wrap(datagram.clone()).putInt(0, 6 << 28).array(); }
+    static byte[] unnumbered(byte[] datagram) {
+        return ByteBuffer.wrap(datagram.clone()).putInt(0, 6 << 28).array();
+    }
 
-static boolean isFragment(ByteBuf datagram) {
+    static boolean isFragment(ByteBuf datagram) {
         return datagram.getByte(datagram.readerIndex() + 6) == 44;
     }
 

@@ -9,11 +9,11 @@ final class Draining implements State {
     private static final double UNDERSHOOT = 0.92;
 
     /** A flow that has nearly all of the link has nobody to make room for. */
-private static final double ALL = 0.95;
+    private static final double ALL = 0.95;
 
-private static final double LONE_UNDERSHOOT = 0.96;
+    private static final double LONE_UNDERSHOOT = 0.96;
 
-/** A dip holds the window at this share for one round trip, to see whether the base falls. */
+    /** A dip holds the window at this share for one round trip, to see whether the base falls. */
     private static final double DIP = 0.4;
 
     private static final int MAX_DIPS = 5;
@@ -25,6 +25,9 @@ private static final double LONE_UNDERSHOOT = 0.96;
     private static final int MIN_CUTS = 3;
 
     private static final int MAX_CUTS = 10;
+
+    /** A path that has fallen to this share of its rate has stalled or been replaced, and is learned afresh. */
+    private static final double COLLAPSE = 1.0 / 32;
 
     /** Loss this far over the background is overflow, which is no part of our share. */
     private static final double SLACK = 0.05;
@@ -109,6 +112,10 @@ private static final double LONE_UNDERSHOOT = 0.96;
     private State end() {
         model.window = Math.max(model.window, Math.min(fitting, undershoot() * rate * path.base() / 1e9));
         model.spans.restart(path.now());
+        if (rate < COLLAPSE * model.bestRate.get()) {
+            model.bestRate.clear();
+            return new Starting(model);
+        }
         return new Rising(model);
     }
 

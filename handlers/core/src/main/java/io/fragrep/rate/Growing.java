@@ -45,7 +45,7 @@ abstract sealed class Growing implements State permits Starting, Rising {
     abstract double patience();
 
     /** Takes a round in which data waited, and how far into it, from 0 to 1, there was last next to no queue. */
-abstract void onPressed(double emptyUntil);
+    abstract void onPressed(double emptyUntil);
 
     /** Tells whether loss is no reason to stop yet. It is asked after each round. */
     boolean excuses(Span round) {
@@ -79,7 +79,7 @@ abstract void onPressed(double emptyUntil);
     @Override
     public State onRound(Span round) {
         double emptyUntil = samples == 0 ? 1 : (double) lastEmptySample / samples;
-samples = lastEmptySample = 0;
+        samples = lastEmptySample = 0;
         earlierBase = base;
         base = path.base();
         if (model.isStanding(round)) {

@@ -23,9 +23,9 @@ final class LossModel {
     private static final double MAX_TRIAL = 600;
 
     /** After so long, a slow flow makes do with less evidence. */
-private static final double LONG_TRIAL_SECONDS = 1;
+    private static final double LONG_TRIAL_SECONDS = 1;
 
-private double background;
+    private double background;
     private double learned;
     private double excess;
     private int excessiveRounds;
@@ -42,7 +42,9 @@ private double background;
     }
 
     /** Tells whether chance explains the excess, as it does any single loss. */
-boolean isCalm() { return excess == 0 || excess < 1.2 * Math.sqrt(suspect.scatter(background)); }
+    boolean isCalm() {
+        return excess == 0 || excess < 1.2 * Math.sqrt(suspect.scatter(background));
+    }
 
     /** One bad round trip may be a burst of loss, however bad it is. */
     boolean isAlarmed() {
@@ -83,13 +85,15 @@ boolean isCalm() { return excess == 0 || excess < 1.2 * Math.sqrt(suspect.scatte
         double variance = Math.max(alarm.scatter(alarm.loss()) / alarm.datagrams(), 0.01);
         double length = (trial.loss() <= background ? 5 : 12) * variance / Math.max(step * step, 1e-9);
         boolean slow = trial.seconds() >= LONG_TRIAL_SECONDS;
-return trial.datagrams() >= Math.max(MIN_TRIAL, Math.min(slow ? length / 4 : length, MAX_TRIAL));
+        return trial.datagrams() >= Math.max(MIN_TRIAL, Math.min(slow ? length / 4 : length, MAX_TRIAL));
     }
 
     /** Tells whether a trial lost more than any background, beyond what chance adds to a short one. */
-boolean trips(Span trial) { return trial.loss() > Math.max(LIMIT, MAX_BACKGROUND + 0.75 / Math.sqrt(trial.datagrams())); }
+    boolean trips(Span trial) {
+        return trial.loss() > Math.max(LIMIT, MAX_BACKGROUND + 0.75 / Math.sqrt(trial.datagrams()));
+    }
 
-/** Tells whether slowing down took most of the excess away. */
+    /** Tells whether slowing down took most of the excess away. */
     boolean hasFallen(Span alarm, Span trial) {
         return trial.loss() < (alarm.loss() + background) / 2;
     }

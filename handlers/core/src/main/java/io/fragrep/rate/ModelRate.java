@@ -39,9 +39,6 @@ final class ModelRate implements RateController {
     private static final double CEILING_BURST_SECONDS = 0.0008;
     private static final long MEMORY = SECONDS.toNanos(10);
 
-    static final boolean LOG = Boolean.getBoolean("log");
-    static int ids;
-    final int id = ids++; // DBG
     private final Model model = new Model();
     private final PathModel path = model.path;
     private State state = new Starting(model);
@@ -68,8 +65,8 @@ final class ModelRate implements RateController {
     public long burstBytes() {
         double seconds = model.ceiling.isSet() ? CEILING_BURST_SECONDS : BURST_SECONDS;
         // A sender that fills its window gains nothing from bursts, and would take their queues for the path's.
-double afterPause = model.spans.isBusy() ? 0 : model.burst;
-return (long) Math.max(Math.max(afterPause, path.datagram()), bytesPerSecond() * seconds);
+        double afterPause = model.spans.isBusy() ? 0 : model.burst;
+        return (long) Math.max(Math.max(afterPause, path.datagram()), bytesPerSecond() * seconds);
     }
 
     @Override
@@ -82,27 +79,6 @@ return (long) Math.max(Math.max(afterPause, path.datagram()), bytesPerSecond() *
         Span round = model.spans.pollRound(feedback);
         if (round != null) {
             path.onRound();
-            if (LOG)
-                System.err.printf(
-                        "%d %.3f %s w=%.0f rate=%.2f loss=%.3f q=%.1f-%.1f rtt=%.1f st=%.1f g=%.2f ceil=%.2f p=%.3f base=%.1f tgt=%.1f n=%.0f b=%.0f%s%n",
-                        id,
-                        path.now() / 1e9 % 1000,
-                        state.getClass().getSimpleName(),
-                        model.window / path.datagram(),
-                        model.deliveryRate(round) * 8e-6,
-                        round.loss(),
-                        round.leastQueue() / 1e6,
-                        round.mostQueue() / 1e6,
-                        path.seconds() * 1e3,
-                        path.stretch(),
-                        state.gain(),
-                        model.ceiling.bytesPerSecond() * 8e-6,
-                        model.loss.background(),
-                        path.base() / 1e6,
-                        path.target() / 1e6,
-                        round.datagrams(),
-                        model.burst / 1e3,
-                        round.wasIdle() ? " idle" : ""); // DBG
             state = state.onRound(round);
         }
         Span look = model.spans.pollLook(feedback);

@@ -15,10 +15,15 @@ final class PathModel {
     private static final double FEW_DATAGRAMS = 2.5;
 
     /** Jitter is the mean step from one delay to the next. What exceeds the usual raises the target many times over. */
-    private static final long USUAL_JITTER = MICROSECONDS.toNanos(Integer.getInteger("uj", 1100));
+    private static final long USUAL_JITTER = MICROSECONDS.toNanos(900);
 
     private static final double JITTER_FACTOR = 8;
-private static final double SPACING_SHARE = Double.parseDouble(System.getProperty("sp", "0.4"));
+    
+    /** Nearly all samples are within so many steps of the true delay. */
+    private static final double NOISE_FACTOR = 3;
+
+    /** The share of the time between two of our datagrams by which other flows may move the queue. */
+    private static final double SPACING_SHARE = 0.4;
 
     /** Jitter counts once it has lasted about so long, which the bursts of a flow that starts do not. */
     private static final double LASTING = MILLISECONDS.toNanos(500);
@@ -74,9 +79,9 @@ private static final double SPACING_SHARE = Double.parseDouble(System.getPropert
         boolean sparse = elapsed > Math.max(MIN_TARGET, least / 8) && feedback.deliveredBytes() > SPARSE * datagram;
         jitter += ((sparse ? 0 : Math.min((double) Math.abs(sample - delay), 4 * jitter + MIN_TARGET)) - jitter) / 16;
         // Between the few datagrams of a small flow, other flows' queues change too.
-double spacing = SPACING_SHARE * roundTrip * datagram / Math.max(datagram, inFlight.get() * stretch());
-double own = jitter - Math.max(0, spacing - datagramNanos());
-lastingJitter += (own - lastingJitter) * Math.min(1, elapsed / LASTING);
+        double spacing = SPACING_SHARE * roundTrip * datagram / Math.max(datagram, inFlight.get() * stretch());
+        double own = jitter - Math.max(0, spacing - datagramNanos());
+        lastingJitter += (own - lastingJitter) * Math.min(1, elapsed / LASTING);
         peakJitter.add(lastingJitter, MEMORY / 2, now);
         smoothedDelay += (sample - smoothedDelay) / 8;
         delay = sample;
@@ -115,7 +120,7 @@ lastingJitter += (own - lastingJitter) * Math.min(1, elapsed / LASTING);
 
     /** How far a single sample may be off. */
     long noise() {
-        return (long) (2 * jitter);
+        return (long) (NOISE_FACTOR * jitter);
     }
 
     /** The round trip with no queue of ours. */
@@ -125,7 +130,7 @@ lastingJitter += (own - lastingJitter) * Math.min(1, elapsed / LASTING);
 
     /** Tells whether the base is clearly under an earlier one, which must then have hidden a queue. */
     boolean hasFallenFrom(long earlierBase) {
-        return earlierBase - base() > target() / 2;
+        return earlierBase - base() > target() / 2 + noise();
     }
 
     /** The round trip with the queues on the way out, or 0 if it is not known. */
@@ -134,9 +139,11 @@ lastingJitter += (own - lastingJitter) * Math.min(1, elapsed / LASTING);
     }
 
     /** The round trip to pace by. It falls at once when a long queue has gone, or the pace would keep samples rare. */
-double secondsForPace() { return Math.min(seconds(), 2 * (least + delay + MIN_TARGET) / 1e9); }
+    double secondsForPace() {
+        return Math.min(seconds(), 2 * (least + delay + MIN_TARGET) / 1e9);
+    }
 
-/** How much longer feedback takes than that, for waiting on the way back. More must be in flight to make up. */
+    /** How much longer feedback takes than that, for waiting on the way back. More must be in flight to make up. */
     double stretch() {
         return Math.max(1, Math.min(MAX_STRETCH, roundTrip / (least + smoothedDelay + 1)));
     }

@@ -15,6 +15,10 @@ final class RecentMax {
         current = Math.max(current, value);
     }
 
+    void clear() {
+        current = previous = 0;
+    }
+
     double get() {
         return Math.max(current, previous);
     }

@@ -10,9 +10,13 @@ final class Rising extends Growing {
     private static final double UNSTEADY_STEP = 0.125;
 
     /** A step of so many datagrams that finds no queue suggests far more room. Steps then triple. */
-private static final double WIDE_OPEN = 8;
+    private static final double WIDE_OPEN = 8;
 
-private static final double NEARLY_ALL = 0.9;
+    /** With loss so far over the background, the window stops growing before there is an alarm. */
+private static final double STRAIN = 0.08;
+
+/** The step grows only if the queue was still empty so far into the round. */
+    private static final double NEARLY_ALL = 0.9;
 
     /** Under a ceiling it is the pace that should hold data back, evenly. So the window is this much more than it needs. */
     private static final double HEADROOM = 1.3;
@@ -48,7 +52,7 @@ private static final double NEARLY_ALL = 0.9;
 
     @Override
     double admit(double bytes) {
-        return model.loss.isCalm() ? bytes : 0;
+        return isStrained() ? 0 : bytes;
     }
 
     @Override
@@ -58,11 +62,16 @@ private static final double NEARLY_ALL = 0.9;
 
     @Override
     void onPressed(double emptyUntil) {
-        if (emptyUntil >= NEARLY_ALL && model.loss.isCalm()) {
+        if (emptyUntil >= NEARLY_ALL && !isStrained()) {
             step = Math.min(model.window / path.datagram(), step * (path.isUnsteady() || step >= WIDE_OPEN ? 3 : 2));
         } else {
             step = Math.max(firstStep(), emptyUntil == 0 ? step / 2 : step);
         }
+    }
+
+    /** A little excess loss may be the path's, which only more datagrams will show. */
+    private boolean isStrained() {
+        return !model.loss.isCalm() && model.loss.suspect().loss() > model.loss.background() + STRAIN;
     }
 
     private double firstStep() {

@@ -42,9 +42,11 @@ final class Spans {
     }
 
     /** Tells whether there has been data to send for a whole round. */
-boolean isBusy() { return lastRound.wasDelayed() && !isIdle(); }
+    boolean isBusy() {
+        return lastRound.wasDelayed() && !isIdle();
+    }
 
-/** Starts both afresh. */
+    /** Starts both afresh. */
     void restart(long now) {
         roundStart = lookStart = now;
         round = new Span();

@@ -16,6 +16,8 @@ final class Starting extends Growing {
 
     private final RecentMax delivery = new RecentMax();
 
+    private double earlierLoss;
+
     Starting(Model model) {
         super(model);
     }
@@ -55,6 +57,13 @@ final class Starting extends Growing {
     boolean excuses(Span round) {
         boolean growing = model.deliveryRate(round) > GROWTH * delivery.get();
         delivery.add(model.deliveryRate(round), 4 * path.base() + MILLISECONDS.toNanos(100), path.now());
-        return growing && round.loss() < MODEST_LOSS;
+        boolean excused = growing && round.loss() < MODEST_LOSS;
+        if (excused && round.loss() <= GROWTH * earlierLoss) {
+            // It has not risen with our rate.
+            model.loss.learn(round);
+            model.loss.dismissAlarm();
+        }
+        earlierLoss = round.loss();
+        return excused;
     }
 }

@@ -133,9 +133,8 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
         seen(from, now).onFragment(fragment, stride, now);
     }
 
-    void onParity(Arrival parity, long now) {
-        inbound().onParity(parity, now);
-        wake();
+    void onParity(Arrival parity, InetSocketAddress from, long now) {
+        seen(from, now).onParity(parity, now);
     }
 
     /** The peer waits for credit. */
@@ -318,11 +317,12 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     /** The peer that we send to is going. It repeats its last report until we say that nothing is unconfirmed. */
     void onReceiversGoodbye(long now) {
         Path path = outbound().path;
+        boolean isNews = !isClosed();
         path.onGoodbye();
-        if (outbound().backlog.hasPackets()) {
+        if (isNews && outbound().backlog.hasPackets()) {
             // This pays for the report, which an address that is not proven gets only in return.
             outbound().retry(now);
-        } else {
+        } else if (!outbound().backlog.hasPackets()) {
             context.sendControl(path.address(), context.instance, path.token, ControlMessage.GOODBYE_ANSWER, 0);
         }
         announce(PeerEvent.Kind.CLOSED, name);

@@ -61,7 +61,7 @@ final class Dispatcher {
             case CONTROL | ControlMessage.PARITY -> {
                 Connection connection = table.withFlow(message.source, message.destination);
                 if (connection != null) {
-                    connection.onParity(message, now);
+                    connection.onParity(message, from, now);
                 }
             }
             case CONTROL | ControlMessage.REQUEST -> {

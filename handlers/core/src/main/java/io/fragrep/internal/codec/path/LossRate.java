@@ -11,7 +11,6 @@ public final class LossRate {
 
     private float lost;
     private float total;
-    
 
     void add(float lostNow, int totalNow) {
         lost += lostNow;
@@ -19,7 +18,6 @@ public final class LossRate {
         if (total > (lost > FEW_LOSSES ? SHORT_MEMORY : LONG_MEMORY)) {
             lost /= 2;
             total /= 2;
-            
         }
     }
 

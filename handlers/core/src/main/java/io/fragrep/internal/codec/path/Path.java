@@ -132,7 +132,7 @@ public final class Path {
 
     /** Works out how much may be sent now, which {@link Throttle#allowance} then tells. */
     public void startTurn(long now) {
-receipts.settle(now);
+        receipts.settle(now);
         long limit = switch (state) {
             case NEW -> firstWindow() - sentWhileNew + throttle.bytesInFlight();
             case ANSWERING -> answers ? Math.max(1, throttle.windowBytes()) : Long.MAX_VALUE;
@@ -187,13 +187,13 @@ receipts.settle(now);
 
     /** Comes before a report's arrivals. */
     public void onReceipt(Receipt receipt, long now) {
-        SentLog.Entry named = receipt.newest() == Receipt.NOTHING ? null : log.find(receipt.newest());
+        SentLog.Entry named = receipt.newest() == Receipt.NOTHING ? null : log.find(receipt.newest(), now);
         if (named != null) {
             receipts.add(receipt, named, blameFrom, now);
-        } else if (receipt.newest() == Receipt.NOTHING) {
+        } else if (!receipts.repeats(receipt)) {
             throttle.feedback.arrival = now;
         }
-        detector.onReport(receipt.newest() != Receipt.NOTHING, receipts.newestStamp());
+        detector.onReport(named != null || receipts.repeats(receipt), receipts.newestStamp());
     }
 
     /** Takes datagrams that were in flight out of it, as delivered. */
@@ -293,9 +293,11 @@ receipts.settle(now);
             state = State.LOST;
             markKnown();
         }
-        if (retries.unanswered() <= FIRST_RETRIES) { return !unknown || roomToPark() > 0; }
-// The answer to a probe brings a retry anyway.
-return hasAnswered && Integer.bitCount(retries.unanswered()) == 1;
+        if (retries.unanswered() <= FIRST_RETRIES) {
+            return !unknown || roomToPark() > 0;
+        }
+        // The answer to a probe brings a retry anyway.
+        return hasAnswered && Integer.bitCount(retries.unanswered()) == 1;
     }
 
     /** A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. */

@@ -22,18 +22,18 @@ final class Receipts {
     private SentLog.Entry newest;
     private long arrival;
     private long late;
-private long sentNow;
-private long sentBefore;
-private long absentNow;
-private long absentBefore;
-private long settledAt;
+    private long sentNow;
+    private long sentBefore;
+    private long absentNow;
+    private long absentBefore;
+    private long settledAt;
 
     Receipts(RoundTrip roundTrip, LossRate lossRate, Feedback feedback, long now) {
         this.roundTrip = roundTrip;
         this.lossRate = lossRate;
         this.feedback = feedback;
         settledAt = now;
-newest = new SentLog.Entry(-1, now, 0);
+        newest = new SentLog.Entry(-1, now, 0);
     }
 
     /** The stamp of the newest datagram that a receipt has named. */
@@ -41,15 +41,21 @@ newest = new SentLog.Entry(-1, now, 0);
         return newest.stamp();
     }
 
+    boolean repeats(Receipt receipt) {
+        return receipt.newest() != Receipt.NOTHING && receipt.newest() == last.newest();
+    }
+
     /** Takes a receipt and the datagram that it names. Losses from before {@code blameFrom} are not the path's. */
     void add(Receipt receipt, SentLog.Entry named, long blameFrom, long now) {
         if (named.number() <= newest.number()) {
-if (named.number() == newest.number() && receipt.count() - last.count() > 0) {
-int arrived = receipt.count() - last.count();
-late = Math.min(MAX_LATE, late + arrived);
-suspect(-arrived);
-last = receipt; }
-return; }
+            if (named.number() == newest.number() && receipt.count() - last.count() > 0) {
+                int arrived = receipt.count() - last.count();
+                late = Math.min(MAX_LATE, late + arrived);
+                suspect(-arrived);
+                last = receipt;
+            }
+            return;
+        }
         count(receipt, named, newest.stamp() - blameFrom >= 0, now);
         arrival += MICROSECONDS.toNanos(receipt.arrivalMicros() - last.arrivalMicros());
         last = receipt;
@@ -71,7 +77,7 @@ return; }
         int arrived = receipt.count() - last.count();
         // A count that falls is that of a receiver that has restarted.
         long absent = arrived < 0 ? 0 : sent - arrived;
-long missing = absent - late;
+        long missing = absent - late;
         long lost = Math.max(0, missing);
         late = Math.min(MAX_LATE, lost - missing);
         long bytes = named.bytes() - newest.bytes();
@@ -80,25 +86,29 @@ long missing = absent - late;
         if (blamed) {
             feedback.lostBytes += lostBytes;
             settle(now);
-sentNow += sent; suspect(absent); } }
+            sentNow += sent;
+            suspect(absent);
+        }
+    }
 
-/** The rate of loss takes only what has stayed absent for about a round trip, so that a path that reorders shows none. */
-void settle(long now) {
-long period = roundTrip.smoothed() / 2;
-for (int i = 0; i < 2 && now - settledAt >= (i + 1) * period; i++) {
-lossRate.add((float) absentBefore, (int) sentBefore);
-absentBefore = absentNow;
-sentBefore = sentNow;
-absentNow = sentNow = 0; }
-settledAt = now - settledAt >= period ? now : settledAt;
-}
+    /** The rate of loss takes only what has stayed absent for about a round trip, so that a path that reorders shows none. */
+    void settle(long now) {
+        long period = roundTrip.smoothed() / 2;
+        for (int i = 0; i < 2 && now - settledAt >= (i + 1) * period; i++) {
+            lossRate.add((float) absentBefore, (int) sentBefore);
+            absentBefore = absentNow;
+            sentBefore = sentNow;
+            absentNow = sentNow = 0;
+        }
+        settledAt = now - settledAt >= period ? now : settledAt;
+    }
 
-/** Takes datagrams that are absent, or if negative, that have come after all. */
-private void suspect(long absent) {
-long found = Math.min(absentBefore, Math.max(0, -absent));
-absentBefore -= found;
-absentNow += absent + found;
-lossRate.takeBack((int) Math.min(MAX_LATE, Math.max(0, -absentNow)));
-absentNow = Math.max(0, absentNow);
+    /** Takes datagrams that are absent, or if negative, that have come after all. */
+    private void suspect(long absent) {
+        long found = Math.min(absentBefore, Math.max(0, -absent));
+        absentBefore -= found;
+        absentNow += absent + found;
+        lossRate.takeBack((int) Math.min(MAX_LATE, Math.max(0, -absentNow)));
+        absentNow = Math.max(0, absentNow);
     }
 }

@@ -1,8 +1,7 @@
 package io.fragrep.internal.codec.path;
 
-import static java.util.concurrent.TimeUnit.MILLISECONDS;
-
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.queue.Deadlines;
@@ -24,7 +23,7 @@ final class RetryTimer {
     private static final int RETRIES_IN_SILENCE = 20;
 
     private static final long MIN_BACKED_OFF = MILLISECONDS.toNanos(100);
-private static final long MIN_SILENCE = SECONDS.toNanos(1);
+    private static final long MIN_SILENCE = SECONDS.toNanos(1);
 
     /** Just over the time for which a receiver may hold its report on the rest of a burst. */
     private static final long MIN_TAIL_WAIT = MICROSECONDS.toNanos(1250);
@@ -147,7 +146,9 @@ private static final long MIN_SILENCE = SECONDS.toNanos(1);
         // A peer that answers, and always too late to measure, is further away than the usual limit.
         long limit = Math.max(unanswered == 0 ? 4 * MAX_INTERVAL : MAX_INTERVAL, timeout);
         if (unanswered > 0 && roundTrip.isKnown()) {
-            limit = Math.min(limit, Math.max(Math.max(timeout, MIN_BACKED_OFF), (lastStamp - firstUnansweredAt) / RETRIES_IN_SILENCE));
+            limit = Math.min(
+                    limit,
+                    Math.max(Math.max(timeout, MIN_BACKED_OFF), (lastStamp - firstUnansweredAt) / RETRIES_IN_SILENCE));
         }
         return (long) Math.min(timeout * factor, (double) limit);
     }

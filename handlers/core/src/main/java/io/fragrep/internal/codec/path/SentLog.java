@@ -58,7 +58,8 @@ final class SentLog {
 
     /** Returns the latest datagram with this number on the wire, or null if it is forgotten or was never sent. */
     @Nullable
-    Entry find(int wireNumber) {
+    Entry find(int wireNumber, long now) {
+        forgetBefore(now - MEMORY);
         long number = count - 1 - ((count - 1 - wireNumber) & DatagramNumber.MASK);
         for (Run run : runs) {
             long index = number - run.first.number;

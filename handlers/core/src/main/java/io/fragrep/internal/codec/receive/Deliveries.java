@@ -20,7 +20,7 @@ public final class Deliveries {
     private long heldBytes;
     private long unreadBytes;
     private long plainBytes;
-private int flowsWithUnread;
+    private int flowsWithUnread;
 
     Deliveries(Context codec) {
         this.codec = codec;
@@ -40,7 +40,7 @@ private int flowsWithUnread;
             codec.tally.increment(FragrepCounter.PLAIN_DATAGRAMS);
         } else {
             delivery.flow.onRead(delivery.cost);
-flowsWithUnread -= delivery.flow.unreadBytes == 0 ? 1 : 0;
+            flowsWithUnread -= delivery.flow.unreadBytes == 0 ? 1 : 0;
             codec.tally.increment(FragrepCounter.MESSAGES_DELIVERED);
             codec.tally.add(FragrepCounter.BYTES_DELIVERED, delivery.content.readableBytes());
         }
@@ -67,7 +67,7 @@ flowsWithUnread -= delivery.flow.unreadBytes == 0 ? 1 : 0;
     /** The bytes that each sender may have in flight. The other half of the memory is for what is on its way. */
     int room() {
         long share = Math.floorDiv(half - unreadBytes - 1, Math.max(1, flowsWithUnread)) + 1;
-return unreadBytes == 0 ? Credit.NO_LIMIT : (int) Math.min(Credit.NO_LIMIT, Math.max(0, share));
+        return unreadBytes == 0 ? Credit.NO_LIMIT : (int) Math.min(Credit.NO_LIMIT, Math.max(0, share));
     }
 
     /** Takes a message whose Identifications have just been settled. */
@@ -117,7 +117,7 @@ return unreadBytes == 0 ? Credit.NO_LIMIT : (int) Math.min(Credit.NO_LIMIT, Math
         unreadBytes += delivery.cost;
         if (delivery.flow != null) {
             flowsWithUnread += delivery.flow.unreadBytes == 0 ? 1 : 0;
-delivery.flow.unreadBytes += delivery.cost;
+            delivery.flow.unreadBytes += delivery.cost;
         }
         ready.add(delivery);
     }

@@ -66,7 +66,7 @@ class PathTest {
 
     @Test
     void unknownAddressesShareHalfTheSendBufferBeyondADatagramEach() {
-// The kernel keeps 512 bytes beside each datagram, so 100,000 bytes hold 71,000 of full ones.
+        // The kernel keeps 512 bytes beside each datagram, so 100,000 bytes hold 71,000 of full ones.
         context.sendBuffer = 200_000;
 
         assertThat(Stream.of(path, newPath(), newPath())
