@@ -80,7 +80,7 @@ final class Draining implements State {
         }
         boolean moving = Math.abs(look.leastQueue() - earlierQueue) > path.target();
         if (cuts >= (moving ? MAX_CUTS : MIN_CUTS)) {
-            return new Holding(model, Math.min(windowBefore, firstRate * path.seconds()));
+            return new Holding(model, Math.min(windowBefore, firstRate * path.base() / 1e9));
         }
         earlierQueue = cuts == 1 || cuts >= MIN_CUTS ? look.leastQueue() : earlierQueue;
         cut(look);

@@ -82,9 +82,6 @@ abstract sealed class Growing implements State permits Starting, Rising {
         samples = lastEmptySample = 0;
         earlierBase = base;
         base = path.base();
-        if (model.isStanding(round)) {
-            model.ceiling.clear();
-        }
         weighLoss(round);
         LossModel loss = model.loss;
         if (!excuses(round) && loss.isAlarmed()) {
@@ -112,6 +109,7 @@ abstract sealed class Growing implements State permits Starting, Rising {
     @Override
     public State onLook(Span look) {
         standingFor = model.isStanding(look) ? standingFor + look.seconds() : 0;
+if (standingFor > 0) { model.ceiling.clear(); }
         if (standingFor < patience() || (!look.wasDelayed() && model.loss.isCalm())) {
             return this;
         }
@@ -123,7 +121,9 @@ abstract sealed class Growing implements State permits Starting, Rising {
 
     /** The background is learned where we cannot have caused the loss: the buffer had room, or we were not pressing. */
     private void weighLoss(Span round) {
-        boolean hadRoom = round.hasQueueUnder(model.provenQueue) && path.now() - model.provenAt < PROOF_LIFETIME;
+        // Where the delay swings by itself, its peaks say nothing about the buffer.
+boolean shorter = path.isUnsteady() ? round.hasQueueSample() && round.leastQueue() < model.provenQueue : round.hasQueueUnder(model.provenQueue);
+boolean hadRoom = shorter && path.now() - model.provenAt < PROOF_LIFETIME;
         if (hadRoom && !model.ceiling.isSet()) {
             model.loss.learn(round);
         }
