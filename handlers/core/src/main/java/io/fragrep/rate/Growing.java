@@ -109,7 +109,9 @@ abstract sealed class Growing implements State permits Starting, Rising {
     @Override
     public State onLook(Span look) {
         standingFor = model.isStanding(look) ? standingFor + look.seconds() : 0;
-if (standingFor > 0) { model.ceiling.clear(); }
+        if (standingFor > 0) {
+            model.ceiling.clear();
+        }
         if (standingFor < patience() || (!look.wasDelayed() && model.loss.isCalm())) {
             return this;
         }
@@ -122,8 +124,10 @@ if (standingFor > 0) { model.ceiling.clear(); }
     /** The background is learned where we cannot have caused the loss: the buffer had room, or we were not pressing. */
     private void weighLoss(Span round) {
         // Where the delay swings by itself, its peaks say nothing about the buffer.
-boolean shorter = path.isUnsteady() ? round.hasQueueSample() && round.leastQueue() < model.provenQueue : round.hasQueueUnder(model.provenQueue);
-boolean hadRoom = shorter && path.now() - model.provenAt < PROOF_LIFETIME;
+        boolean shorter = path.isUnsteady()
+                ? round.hasQueueSample() && round.leastQueue() < model.provenQueue
+                : round.hasQueueUnder(model.provenQueue);
+        boolean hadRoom = shorter && path.now() - model.provenAt < PROOF_LIFETIME;
         if (hadRoom && !model.ceiling.isSet()) {
             model.loss.learn(round);
         }

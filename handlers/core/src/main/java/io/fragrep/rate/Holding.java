@@ -1,7 +1,7 @@
 package io.fragrep.rate;
 
 /**
- * The queue is not ours to drain, so we keep our window and watch it. If it stays level, the route has become longer.
+ * The queue is not ours to drain, so we keep our bytes out of it and watch it. If it stays level, the route has become longer.
  * If it rises, a rival is filling the buffer, and yielding to delay would starve us. We then take a share back, and
  * follow CUBIC's rules. But we grow only in answer to the rival's growth, so our own flows cannot keep each other here.
  */

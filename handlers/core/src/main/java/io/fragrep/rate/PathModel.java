@@ -18,7 +18,7 @@ final class PathModel {
     private static final long USUAL_JITTER = MICROSECONDS.toNanos(900);
 
     private static final double JITTER_FACTOR = 8;
-    
+
     /** Nearly all samples are within so many steps of the true delay. */
     private static final double NOISE_FACTOR = 3;
 
@@ -140,7 +140,7 @@ final class PathModel {
 
     /** The round trip to pace by. It falls at once when a long queue has gone, or the pace would keep samples rare. */
     double secondsForPace() {
-        return Math.min(seconds(), 2 * (least + delay + MIN_TARGET / 3.0) / 1e9);
+        return Math.min(seconds(), 2 * (least + delay + MILLISECONDS.toNanos(1)) / 1e9);
     }
 
     /** How much longer feedback takes than that, for waiting on the way back. More must be in flight to make up. */

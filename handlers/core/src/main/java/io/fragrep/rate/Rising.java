@@ -13,9 +13,9 @@ final class Rising extends Growing {
     private static final double WIDE_OPEN = 8;
 
     /** With loss so far over the background, the window stops growing before there is an alarm. */
-private static final double STRAIN = 0.08;
+    private static final double STRAIN = 0.08;
 
-/** The step grows only if the queue was still empty so far into the round. */
+    /** The step grows only if the queue was still empty so far into the round. */
     private static final double NEARLY_ALL = 0.9;
 
     /** Under a ceiling it is the pace that should hold data back, evenly. So the window is this much more than it needs. */
