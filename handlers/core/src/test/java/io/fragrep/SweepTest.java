@@ -125,7 +125,7 @@ class SweepTest {
     @MethodSource("seeds")
     void aBufferOfOneOrTwoPacketsIsNotFlooded(int seed) {
         Draw draw = new Draw(seed, 5, 3, 50, 100, 0.02);
-        try (Race race = draw.flood(draw.out().queueBytes(1500 * (2 + seed % 2)), draw.back())) {
+        try (Race race = draw.flood(draw.out().queueBytes(1500L * (2 + seed % 2)), draw.back())) {
             assertThat(draw.use(race)).as("use of %s", draw).isGreaterThan(0.8);
             assertThat(race.overflow()).as("overflow on %s", draw).isLessThan(0.08);
         }

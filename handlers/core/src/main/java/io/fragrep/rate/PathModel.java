@@ -29,7 +29,7 @@ final class PathModel {
     private static final double LASTING = MILLISECONDS.toNanos(500);
 
     /** A report on more datagrams than this may be a sparse one. */
-    private static final int SPARSE = 16;
+    private static final long SPARSE = 16;
 
     private static final long MEMORY = SECONDS.toNanos(10);
 
@@ -108,9 +108,9 @@ final class PathModel {
 
     /** The queue that may stand. It is the same for all our flows on a link, so they all see it reached together. */
     long target() {
-        double room = buffer > 0 && now - overflowAt < MEMORY ? Math.min(MAX_TARGET, buffer / 4.0) : MAX_TARGET;
-        double steady = Math.max(MIN_TARGET, FEW_DATAGRAMS * datagramNanos());
-        return (long) Math.max(steady, Math.min(room, MIN_TARGET + unsteadiness()));
+        long room = buffer > 0 && now - overflowAt < MEMORY ? Math.min(MAX_TARGET, buffer / 4) : MAX_TARGET;
+        long steady = Math.max(MIN_TARGET, (long) (FEW_DATAGRAMS * datagramNanos()));
+        return Math.max(steady, Math.min(room, MIN_TARGET + (long) unsteadiness()));
     }
 
     /** Tells whether the delay swings by itself, as on a radio. */

@@ -26,11 +26,11 @@ public final class Bitmap {
     }
 
     int octet(int index) {
-        return Integer.reverse((int) ((index < 8 ? low : high) >>> 8 * index)) >>> 24;
+        return Integer.reverse((int) ((index < 8 ? low : high) >>> (8 * index))) >>> 24;
     }
 
     void addOctet(int index, int octet) {
-        long bits = (long) Integer.reverse(octet << 24) << 8 * index;
+        long bits = (long) Integer.reverse(octet << 24) << (8 * index);
         set(index < 8 ? low | bits : low, index < 8 ? high : high | bits);
     }
 

@@ -38,7 +38,8 @@ final class ReportInterval {
         leastQueue = Math.min(leastQueue, queueBack);
         if (samples >= MIN_SAMPLES && now - spanStart >= Math.max(MIN_SPAN, leastRoundTrip / 2)) {
             samples = 0;
-            wanted = Math.max(wanted * FADING, Math.min(DatagramNumber.MAX_INTERVAL, leastQueue / FOR_EACH_QUEUE));
+            wanted = Math.max(
+                    wanted * FADING, (double) Math.min(DatagramNumber.MAX_INTERVAL, leastQueue / FOR_EACH_QUEUE));
             long withRoom = Math.min(LONGEST_WITH_ROOM, leastRoundTrip / FOR_EACH_ROUND_TRIP);
             word = DatagramNumber.asking(Math.max(DatagramNumber.MIN_INTERVAL, Math.max(withRoom, (long) wanted)));
         }
