@@ -325,7 +325,11 @@ public final class Impairment {
             return this;
         }
 
-        /** @throws IllegalArgumentException if a policer has no rate, or is set together with a capacity or a radio */
+        /**
+         * Makes the impairment.
+         *
+         * @throws IllegalArgumentException if a policer has no rate, or is set together with a capacity or a radio
+         */
         public Impairment build() {
             if (bucketBytes > 0 && (bitsPerSecond == 0 || capacity != null || radioPeriodNanos > 0)) {
                 throw new IllegalArgumentException(
