@@ -55,6 +55,20 @@ class AwkwardPathTest {
         }
     }
 
+    @Test
+    void reportsThatOvertakeEachOtherDoNotSlowTheSender() {
+        for (int seed = 0; seed < 4; seed++) {
+            Impairment.Builder out = path(10).loss(0.1).rate(40_000_000).queue(millis(20));
+            try (Race race = new Race(seed, out, path(10).reorder(0.2, millis(4)))) {
+                race.flood(20_000);
+                race.runFor(2);
+                assertThat(race.measure(3).mbit() * Race.OVERHEAD / 0.9)
+                        .as("seed %d", seed)
+                        .isGreaterThan(0.85 * 40);
+            }
+        }
+    }
+
     /** At 2 Mbit/s and 20 ms the window is four datagrams. */
     @ParameterizedTest
     @CsvSource({"2, 10", "5, 30", "20, 50"})

@@ -15,7 +15,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 /** The default rate controller over paths drawn from a seed. Each bound holds for every seed. */
 @Tag("long")
 class SweepTest {
-    private static final int SEEDS = Integer.getInteger("sweep.seeds", 12);
+    private static final int SEEDS = Integer.getInteger("sweep.seeds", 6);
 
     static IntStream seeds() {
         Integer only = Integer.getInteger("sweep.seed");

@@ -80,7 +80,9 @@ final class Draining implements State {
         }
         boolean moving = Math.abs(look.leastQueue() - earlierQueue) > path.target();
         if (cuts >= (moving ? MAX_CUTS : MIN_CUTS)) {
-            return new Holding(model, Math.min(windowBefore, firstRate * path.base() / 1e9));
+            // Our flows must not keep up the queue for each other, but nor may a long one cost us over half our rate.
+            double seconds = Math.max(path.base() / 1e9, path.seconds() / 2);
+            return new Holding(model, Math.min(windowBefore, firstRate * seconds));
         }
         earlierQueue = cuts == 1 || cuts >= MIN_CUTS ? look.leastQueue() : earlierQueue;
         cut(look);

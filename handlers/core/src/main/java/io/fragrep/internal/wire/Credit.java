@@ -20,8 +20,8 @@ public record Credit(int admitted, int offer, int unread, int room, int buffer, 
     /** What a report without credit stands for. */
     public static final Credit UNLIMITED = new Credit(0, NO_LIMIT, 0, NO_LIMIT, NO_LIMIT, 0);
 
-    /** Beyond its bytes, a datagram takes about this much of a socket's buffer. */
-    public static final int SOCKET_OVERHEAD = 512;
+    /** Beyond its bytes, a datagram takes about this much of a socket's buffer. Linux charges 832 for 60 bytes, and 2,315 for 1,452. */
+    public static final int SOCKET_OVERHEAD = 768;
 
     /** What a datagram takes of a socket's buffer. */
     public static int cost(int datagramBytes) {

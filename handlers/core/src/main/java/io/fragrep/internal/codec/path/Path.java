@@ -188,12 +188,13 @@ public final class Path {
     /** Comes before a report's arrivals. */
     public void onReceipt(Receipt receipt, long now) {
         SentLog.Entry named = receipt.newest() == Receipt.NOTHING ? null : log.find(receipt.newest(), now);
+        boolean exact = named != null || receipts.isOld(receipt);
         if (named != null) {
             receipts.add(receipt, named, blameFrom, now);
-        } else if (!receipts.repeats(receipt)) {
-            throttle.feedback.arrival = now;
+        } else if (!exact) {
+            receipts.addNone(now);
         }
-        detector.onReport(named != null || receipts.repeats(receipt), receipts.newestStamp());
+        detector.onReport(exact, receipts.newestStamp());
     }
 
     /** Takes datagrams that were in flight out of it, as delivered. */
@@ -303,7 +304,7 @@ public final class Path {
     /** A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. */
     public void probeAfterTimeout(boolean retried, long now) {
         boolean paused = state == State.LOST && hasAnswered && retries.silence(now) < OUTAGE;
-        int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : paused ? MAX_PROBES_AT_ONCE / 4 : 1;
+        int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : paused ? MAX_PROBES_AT_ONCE / 2 : 1;
         int least = retried && state != State.CLOSED ? 0 : 1;
         for (int i = Math.max(least, Math.min(most, (1 << Math.min(30, retries.unanswered() - 1)) / 2)); i > 0; i--) {
             context.sendProbe(address, token, ControlMessage.MIN_PACKET);

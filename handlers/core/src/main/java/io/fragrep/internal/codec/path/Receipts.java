@@ -21,6 +21,7 @@ final class Receipts {
     private Receipt last = Receipt.NONE;
     private SentLog.Entry newest;
     private long arrival;
+    private long receivedAt;
     private long late;
     private long sentNow;
     private long sentBefore;
@@ -32,7 +33,7 @@ final class Receipts {
         this.roundTrip = roundTrip;
         this.lossRate = lossRate;
         this.feedback = feedback;
-        settledAt = now;
+        settledAt = receivedAt = now;
         newest = new SentLog.Entry(-1, now, 0);
     }
 
@@ -41,8 +42,15 @@ final class Receipts {
         return newest.stamp();
     }
 
-    boolean repeats(Receipt receipt) {
-        return receipt.newest() != Receipt.NOTHING && receipt.newest() == last.newest();
+    /** Tells whether a receipt is the last one again, or an earlier one that was overtaken. */
+    boolean isOld(Receipt receipt) {
+        boolean earlier = receipt.count() - last.count() <= 0 && receipt.arrivalMicros() - last.arrivalMicros() <= 0;
+        return receipt.newest() != Receipt.NOTHING && (receipt.newest() == last.newest() || earlier);
+    }
+
+    /** Takes a report with no receipt to go by. Our own clock carries on from the receiver's. */
+    void addNone(long now) {
+        feedback.arrival = arrival + now - receivedAt;
     }
 
     /** Takes a receipt and the datagram that it names. Losses from before {@code blameFrom} are not the path's. */
@@ -60,6 +68,7 @@ final class Receipts {
         arrival += MICROSECONDS.toNanos(receipt.arrivalMicros() - last.arrivalMicros());
         last = receipt;
         newest = named;
+        receivedAt = now;
         long sample = now - named.stamp() - MICROSECONDS.toNanos(receipt.heldMicros());
         if (receipt.heldMicros() < Receipt.MAX_HELD) {
             roundTrip.add(Math.max(1, sample), now);

@@ -66,14 +66,14 @@ class PathTest {
 
     @Test
     void unknownAddressesShareHalfTheSendBufferBeyondADatagramEach() {
-        // The kernel keeps 512 bytes beside each datagram, so 100,000 bytes hold 71,000 of full ones.
+        // The kernel keeps 768 bytes beside each datagram, so 100,000 bytes hold 62,000 of full ones.
         context.sendBuffer = 200_000;
 
         assertThat(Stream.of(path, newPath(), newPath())
                         .map(each -> sendAll(each).size()))
-                .containsExactly(71, 1, 1);
+                .containsExactly(62, 1, 1);
         path.onReport(now);
-        assertThat(sendAll(newPath())).hasSize(69);
+        assertThat(sendAll(newPath())).hasSize(60);
     }
 
     @Test
