@@ -24,9 +24,6 @@ final class Checking implements State {
 
     private static final double LEAP = 0.025;
 
-    /** A round with fewer datagrams says too little about a rate. */
-    private static final int ENOUGH = 64;
-
     private final Model model;
     private final Growing before;
     private final Span alarm;
@@ -52,7 +49,8 @@ final class Checking implements State {
         Span last = model.spans.lastRound();
         onlyBursts = last.wasIdle() && alarm.loss() < MODEST_LOSS;
         // A policer's bucket lets more through at first, so the latest rate may be the true one.
-        delivered = Math.min(model.deliveryRate(alarm), model.deliveryRate(last.datagrams() < ENOUGH ? alarm : last));
+        delivered =
+                Math.min(model.deliveryRate(alarm), model.deliveryRate(last.datagrams() < Span.ENOUGH ? alarm : last));
         slowTo(onlyBursts ? SPREAD * alarm.sendingRate(model.path.base()) : (wasLimited ? NEAR : FIRST) * delivered);
     }
 

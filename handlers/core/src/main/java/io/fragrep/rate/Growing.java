@@ -10,6 +10,8 @@ abstract sealed class Growing implements State permits Starting, Rising {
     /** The datagrams that a round trip adds while there is a queue, but less than the target. */
     private static final double CREEP = 0.7;
 
+    private static final double CAUTIOUS_GAIN = 0.33;
+
     /** So much excess loss beside a standing queue is that queue's overflow, with no need to check. */
     private static final double OVERFLOW = 0.15;
 
@@ -67,6 +69,8 @@ abstract sealed class Growing implements State permits Starting, Rising {
         lastEmptySample = empty ? samples : lastEmptySample;
         if (queue <= path.target() + tolerance() && model.spans.isPressing()) {
             double gain = empty ? gain() : Math.min(0.5, CREEP * path.datagram() / model.window);
+            // Growth shows in the queue only a round trip later, and an unsteady link's large steps would overshoot.
+            gain = path.isUnsteady() && queue > PathModel.MIN_TARGET ? Math.min(gain, CAUTIOUS_GAIN) : gain;
             double bytes = admit(gain * (feedback.deliveredBytes() + feedback.lostBytes()));
             // It stays within a small multiple of what has been in flight and has not overflowed.
             double survival = Math.min(1, (1 - last.loss()) / (1 - model.loss.background()));
@@ -127,7 +131,9 @@ abstract sealed class Growing implements State permits Starting, Rising {
         boolean shorter = path.isUnsteady()
                 ? round.hasQueueSample() && round.leastQueue() < model.provenQueue
                 : round.hasQueueUnder(model.provenQueue);
-        boolean hadRoom = shorter && path.now() - model.provenAt < PROOF_LIFETIME;
+        // A pause of either host looks like a long queue too, so heavy loss outweighs the proof.
+        boolean heavy = round.datagrams() >= Span.ENOUGH && round.loss() > model.loss.background() + OVERFLOW;
+        boolean hadRoom = shorter && !heavy && path.now() - model.provenAt < PROOF_LIFETIME;
         if (hadRoom && !model.ceiling.isSet()) {
             model.loss.learn(round);
         }

@@ -7,7 +7,7 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 /** What the controller believes of its path, apart from loss: how fast it is, how long, and how unsteady. */
 final class PathModel {
     /** The least queue that is aimed for. Hosts and their timers make nearly this much delay with no queue. */
-    private static final long MIN_TARGET = MILLISECONDS.toNanos(3);
+    static final long MIN_TARGET = MILLISECONDS.toNanos(3);
 
     private static final long MAX_TARGET = MILLISECONDS.toNanos(32);
 
@@ -108,9 +108,7 @@ final class PathModel {
 
     /** The queue that may stand. It is the same for all our flows on a link, so they all see it reached together. */
     long target() {
-        long room = buffer > 0 && now - overflowAt < MEMORY ? Math.min(MAX_TARGET, buffer / 4) : MAX_TARGET;
-        long steady = Math.max(MIN_TARGET, (long) (FEW_DATAGRAMS * datagramNanos()));
-        return Math.max(steady, Math.min(room, MIN_TARGET + (long) unsteadiness()));
+        return Math.max(Math.max(MIN_TARGET, (long) (FEW_DATAGRAMS * datagramNanos())), MIN_TARGET + unsteadiness());
     }
 
     /** Tells whether the delay swings by itself, as on a radio. */
@@ -171,8 +169,11 @@ final class PathModel {
         return now;
     }
 
-    private double unsteadiness() {
-        return JITTER_FACTOR * (peakJitter.get() - USUAL_JITTER - datagramNanos());
+    /** What the swings of the delay add to the target. It stays well within a buffer that has lately overflowed. */
+    private long unsteadiness() {
+        long room = buffer > 0 && now - overflowAt < MEMORY ? Math.min(MAX_TARGET, buffer / 4) : MAX_TARGET;
+        return Math.min(
+                room - MIN_TARGET, (long) (JITTER_FACTOR * (peakJitter.get() - USUAL_JITTER - datagramNanos())));
     }
 
     private double datagramNanos() {

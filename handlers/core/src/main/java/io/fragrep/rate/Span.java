@@ -2,6 +2,9 @@ package io.fragrep.rate;
 
 /** What the feedback said over a stretch of time. Rates are bytes a second. */
 final class Span {
+    /** Fewer datagrams than this say too little about a rate. */
+    static final int ENOUGH = 64;
+
     private double delivered;
     private double lost;
     private double datagrams;

@@ -109,7 +109,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
 
     private boolean send(Outbound out, Path path, long now) {
         path.startTurn(now);
-        out.startTurn();
+        out.startTurn(now);
         int turnEnd = context.outbox.bytes() + TURN_BYTES;
         while (path.throttle.allowance() > 0 && context.outbox.bytes() < turnEnd) {
             if (out.repair(now)) {

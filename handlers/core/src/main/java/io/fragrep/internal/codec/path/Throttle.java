@@ -17,7 +17,7 @@ public final class Throttle {
     /** However quick its application, a receiver may be away from its socket for this long. */
     private static final long MIN_AWAY = MILLISECONDS.toNanos(1);
 
-    /** An application that writes more as soon as the channel is writable has not run out of data. */
+    /** A shorter wait for data is only the time between two writes. */
     private static final long MIN_IDLE = MICROSECONDS.toNanos(250);
 
     private static final int MIN_BUFFER = 4096;
@@ -42,6 +42,8 @@ public final class Throttle {
     private long backloggedSince;
     private boolean dry;
     private long drySince;
+    private long backedUpAt;
+    private boolean wasBackedUp;
 
     Throttle(Supplier<? extends RateController> controllers, RoundTrip roundTrip, long now) {
         this.controllers = controllers;
@@ -109,6 +111,12 @@ public final class Throttle {
         return paced ? Deadlines.earlier(latest, pacer.resumeAt()) : latest;
     }
 
+    /** The application has been told to wait. It has not run out of data, even if it is slow to write again. */
+    public void onBackedUp(long now) {
+        wasBackedUp = true;
+        backedUpAt = now;
+    }
+
     public void onCredit(Credit credit) {
         receiverBuffer = Math.max(MIN_BUFFER, credit.buffer());
         roundTrip.setPeerAway(MICROSECONDS.toNanos(credit.awayMicros()));
@@ -164,7 +172,8 @@ public final class Throttle {
     }
 
     private void noteIdle(long now) {
-        feedback.wasIdle |= dry && now - drySince >= MIN_IDLE;
+        wasBackedUp &= now - backedUpAt < roundTrip.smoothed();
+        feedback.wasIdle |= dry && !wasBackedUp && now - drySince >= MIN_IDLE;
     }
 
     /** Forgets the rate, since the path may be another one now. */

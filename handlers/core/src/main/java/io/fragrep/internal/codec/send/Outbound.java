@@ -63,7 +63,10 @@ public final class Outbound {
 
     // A turn.
 
-    public void startTurn() {
+    public void startTurn(long now) {
+        if (share.backedUp) {
+            path.throttle.onBackedUp(now);
+        }
         gate.startTurn();
         for (int i = 0; i < backlog.lanes.length && !gate.admitsAll(); i++) {
             for (OutboundPacket p = backlog.lanes[i].oldest; p != null && gate.letsPass(p.message); ) {
