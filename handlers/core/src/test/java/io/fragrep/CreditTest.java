@@ -6,6 +6,7 @@ import static io.fragrep.Wiretap.CLIENT;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_RECEIVED;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_REFUSED;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_RESENT;
+import static io.fragrep.metrics.FragrepCounter.MESSAGES_GIVEN_UP;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.buffer.ByteBuf;
@@ -54,6 +55,22 @@ class CreditTest {
             // Each sender may lose the two windows that it sends before it hears of credit.
             assertThat(crowd.nodes.stream().mapToLong(Crowd.Node::bytesSent).sum())
                     .isLessThan((long) (senders * (1.25 * each * size + 330_000)));
+        }
+    }
+
+    @Test
+    void anAdmittedParcelThatCannotCrossIsGivenUpThoughOthersWaitBehindIt() {
+        try (Crowd crowd = new Crowd(1)) {
+            Crowd.Node server = crowd.add(withMemory(600_000, 300_000));
+            Crowd.Node sender = crowd.add(FragrepCodec.builder().deadline(millis(1000)))
+                    .impair(path(5).dropIf(
+                                    datagram -> Wiretap.hasOrdinal(datagram, 3) && datagram.readableBytes() > 1000));
+            for (int i = 0; i < 5; i++) {
+                sender.send(server, 250_000);
+            }
+            crowd.runFor(30_000);
+
+            assertThat(sender.count(MESSAGES_GIVEN_UP) + server.arrivals.size()).isEqualTo(5);
         }
     }
 

@@ -187,6 +187,8 @@ class ParityTest {
                         .build());
         talk.sendEvery(millis(1), 3, 4000);
         talk.assertAllDelivered();
+        // A datagram counts as lost only when it has been absent for a round trip.
+        talk.link.runFor(millis(2 * oneWayMillis));
         assertThat(talk.sent(PARITY_SENT)).isZero();
         return talk;
     }

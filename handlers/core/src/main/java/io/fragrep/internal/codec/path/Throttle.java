@@ -173,7 +173,7 @@ public final class Throttle {
 
     private void noteIdle(long now) {
         wasBackedUp &= now - backedUpAt < roundTrip.smoothed();
-        feedback.wasIdle |= dry && !wasBackedUp && now - drySince >= MIN_IDLE;
+        feedback.wasIdle |= dry && now - drySince >= Math.max(MIN_IDLE, wasBackedUp ? roundTrip.least() / 4 : 0);
     }
 
     /** Forgets the rate, since the path may be another one now. */

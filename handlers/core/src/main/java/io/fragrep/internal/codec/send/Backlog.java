@@ -205,7 +205,7 @@ public final class Backlog {
         lastSocketError = cause;
     }
 
-    /** The peer has answered. A wait that it has asked for is no reason to give anything up. */
+    /** The peer has answered. A wait that it has asked for is no reason to give up what is queued. */
     void onHeard(boolean keptWaiting, long now) {
         lastSocketError = null;
         heardAt = now;
@@ -280,7 +280,7 @@ public final class Backlog {
         if (!codec.settings.deadlineIsSet() && path.state() == Path.State.ANSWERING) {
             limit = Math.max(limit, PATIENT_ROUND_TRIPS * path.roundTrip.smoothed());
         }
-        return Deadlines.later(message.since, Deadlines.later(lane.progressAt, excusedAt)) + limit;
+        return Deadlines.later(message.since, lane.progressAt) + limit;
     }
 
     /** Unless the application has set a limit, what it was invited to write waits for as long as the peer answers. */

@@ -67,9 +67,14 @@ final class CreditGate {
         return held && awaitsAnswer;
     }
 
+    /** Tells whether the receiver takes nothing at all for now. */
+    boolean isShut() {
+        return credit.room() == 0;
+    }
+
     /** Tells whether any parcel at all would be let through. */
     boolean admitsAll() {
-        return credit.offer() >= codec.settings.maxMessageSize();
+        return !isShut() && credit.offer() >= codec.settings.maxMessageSize();
     }
 
     /** Tells whether the receiver has room for a message as a whole, or needs none. */
@@ -80,7 +85,7 @@ final class CreditGate {
     }
 
     void startTurn() {
-        holding = credit.room() == 0;
+        holding = isShut();
         waiting = null;
     }
 

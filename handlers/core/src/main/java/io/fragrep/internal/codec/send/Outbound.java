@@ -186,7 +186,7 @@ public final class Outbound {
             gate.onConfirmed(now);
         }
         if (restricted || !gate.admitsAll()) {
-            repairs.applyCredit();
+            repairs.applyCredit(now);
         }
         if (advice != null && !advice.recover(now)) {
             advice = null;
@@ -198,7 +198,7 @@ public final class Outbound {
         boolean wasSilent = path.state() != Path.State.ANSWERING || path.unanswered() > 1;
         if (path.state() != Path.State.ANSWERING || version < ControlMessage.CREDIT_VERSION) {
             gate.onCredit(Credit.UNLIMITED);
-            repairs.applyCredit();
+            repairs.applyCredit(now);
         }
         if (path.onAnswer(probeLength, now)) {
             repairs.onBlackHole();

@@ -81,10 +81,14 @@ final class Repairs {
         path.endFeedback(now);
     }
 
-    /** Recalls the parcels that must wait, of which the receiver may drop what comes, and resumes the others. */
-    void applyCredit() {
+    /** Recalls the parcels that must wait, of which the receiver may drop what comes, and resumes the others. The wait does not
+     * count against a deadline. But that of an admitted message runs on, or one that cannot cross would hold up the rest for ever. */
+    void applyCredit(long now) {
         for (Lane lane : backlog.lanes) {
             for (OutboundPacket p = lane.oldest; p != null; p = p.next) {
+                if (gate.isShut() || !gate.admits(p.message)) {
+                    p.message.since = now;
+                }
                 if (!gate.admits(p.message)) {
                     p.recall(path, scratch);
                 } else if (p.parity != OutboundPacket.Parity.TRUSTED || p.lost.size() > 1) {
