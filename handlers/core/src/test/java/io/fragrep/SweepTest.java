@@ -95,7 +95,6 @@ class SweepTest {
         }
     }
 
-    /** Row 59 is a return of 1/200. */
     @ParameterizedTest
     @MethodSource("seeds")
     void reportsFitAThinReturn(int seed) {
