@@ -148,19 +148,19 @@ class ClosingTest {
     @Test
     void anEmbeddedChannelClosesAtOnceAndIsLeftWithNothingToRead() {
         // Not frozen, as in most tests, so that real time passes inside the close.
-        EmbeddedChannel sender = new EmbeddedChannel(new FragrepCodec());
-        EmbeddedChannel receiver = new EmbeddedChannel(new FragrepCodec());
+        EmbeddedChannel running = new EmbeddedChannel(new FragrepCodec());
+        EmbeddedChannel sender = Wiretap.channel(new FragrepCodec());
+        EmbeddedChannel receiver = Wiretap.channel(new FragrepCodec());
         Wiretap.feed(receiver, CLIENT, Wiretap.datagramsOf(sender, 1, 100));
         Wiretap.feed(sender, SERVER, Wiretap.drain(receiver));
         // The report on this one may be waiting for its time.
         Wiretap.feed(receiver, CLIENT, Wiretap.datagramsOf(sender, 2, 100));
         assertThat(Wiretap.delivered(receiver, 100)).containsExactly(1, 2);
-        receiver.freezeTime();
         Wiretap.drain(receiver);
         Wiretap.drain(sender);
-        ChannelFuture unflushed = sender.write(new DatagramPacket(Messages.make(3, 100), SERVER));
+        ChannelFuture unflushed = running.write(new DatagramPacket(Messages.make(3, 100), SERVER));
 
-        for (EmbeddedChannel channel : List.of(sender, receiver)) {
+        for (EmbeddedChannel channel : List.of(running, sender, receiver)) {
             assertThat(channel.finish()).isFalse();
             assertThat(channel.closeFuture().isDone()).isTrue();
         }
