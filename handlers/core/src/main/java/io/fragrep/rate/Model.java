@@ -24,6 +24,9 @@ final class Model {
     /** The best rate of delivery in a look. */
     final RecentMax bestRate = new RecentMax();
 
+    /** The longest base that the last start went by. */
+    long startBase;
+
     final Squeeze squeeze = new Squeeze();
     int doubts = DOUBTS;
 

@@ -20,7 +20,7 @@ import java.util.Locale;
  * </pre>
  *
  * {@link Starting} leaves as {@link Rising} does, and {@link Checking} goes back to it if the loss was the path's.
- * So does {@link Draining}, if the rate has collapsed.
+ * So does {@link Draining}, if what was learned is out of date.
  */
 final class ModelRate implements RateController {
     private static final long MAX_WINDOW = 1L << 30;

@@ -20,6 +20,7 @@ final class Starting extends Growing {
 
     Starting(Model model) {
         super(model);
+        model.startBase = 0;
     }
 
     @Override
@@ -55,6 +56,7 @@ final class Starting extends Growing {
 
     @Override
     boolean excuses(Span round) {
+        model.startBase = Math.max(model.startBase, path.base());
         boolean growing = model.deliveryRate(round) > GROWTH * delivery.get();
         delivery.add(model.deliveryRate(round), 4 * path.base() + MILLISECONDS.toNanos(100), path.now());
         boolean excused = growing && round.loss() < MODEST_LOSS;
