@@ -24,6 +24,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** A receiver that is short of memory or time makes its senders wait, and drops nothing. */
+@Tag("long")
 class CreditTest {
     private static final int MIB = 1 << 20;
 
@@ -32,7 +33,6 @@ class CreditTest {
     }
 
     @ParameterizedTest
-    @Tag("long")
     @CsvSource({
         "24, 1, 4194304, 16777216, 0.01",
         "8, 4, 1048576, 2097152, 0.05",
@@ -75,7 +75,6 @@ class CreditTest {
     }
 
     @Test
-    @Tag("long")
     @Release.Required
     void sendersOfTheReleaseAreServedSomeBeforeOthers() {
         try (Crowd crowd = new Crowd(1)) {

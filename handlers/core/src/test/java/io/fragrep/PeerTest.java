@@ -12,11 +12,13 @@ import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
 import java.util.List;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
 /** Peers that restart, move and come back. */
+@Tag("long")
 class PeerTest {
     @ParameterizedTest
     @CsvSource({"false, 0", "false, 300", "false, 4000", "true, 300", "true, 4000"})

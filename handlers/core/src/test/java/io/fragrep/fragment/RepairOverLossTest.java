@@ -19,12 +19,14 @@ import java.util.Arrays;
 import java.util.BitSet;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** The three handlers at both ends of a bad link, with their defaults. */
+@Tag("long")
 class RepairOverLossTest {
     private final FragrepResponder responder = new FragrepResponder();
     private final EmbeddedChannel alice =
