@@ -15,7 +15,7 @@ import java.net.InetSocketAddress;
 public final class IoUringServer {
     private IoUringServer() {}
 
-    /** To stop the server, shut down its channel's event loop. */
+    /** To stop the server, close its channel. The event loop stays. */
     public static Channel start(InetSocketAddress address, ChannelHandler application) throws InterruptedException {
         EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, IoUringIoHandler.newFactory());
         return new Bootstrap()

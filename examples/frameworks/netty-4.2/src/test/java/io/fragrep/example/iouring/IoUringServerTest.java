@@ -1,6 +1,5 @@
 package io.fragrep.example.iouring;
 
-import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.fragrep.example.EchoCheck;
@@ -27,8 +26,8 @@ class IoUringServerTest {
         try {
             EchoCheck.assertEchoesMegabytes(server.localAddress());
         } finally {
+            // The loop idles until the JVM ends. See the warning about io_uring in docs/frameworks.md.
             server.close().sync();
-            server.eventLoop().shutdownGracefully(0, 5, SECONDS).sync();
         }
     }
 }
