@@ -6,10 +6,10 @@
 -- It uses no bit operators, since they differ between the versions of Lua that Wireshark is built with.
 
 local IPV6_HEADER, FRAGMENT_HEADER, MESSAGE_HEADER, ICMP_HEADER, PAIR = 40, 8, 12, 4, 20
-local FRAGMENT, ICMPV6, EXPERIMENT = 44, 58, 253
+local FRAGMENT, ICMPV6, EXPERIMENT, PARITY = 44, 58, 253, 254
 local PACKET_TOO_BIG, REPORT, CONTROL = 2, 200, 201
 local VERSION = 1
-local PARITY, CREDIT_REPORT, REQUEST = 2, 3, 4
+local XOR, CREDIT_REPORT, REQUEST = 2, 3, 4
 local RECEIPT, CREDIT, REQUEST_LENGTH, NO_LIMIT = 16, 24, 16, 0x7FFFFFFF
 local NOTHING, HELD_UNIT, MAX_INTERVAL = 0xFFFFFFFF, 16, 256000
 local BITMAP, ALL_ONES, MAX_STEP_OCTETS, MAX_STEP = 16, 255, 5, 0x7FFFFFFF
@@ -75,7 +75,11 @@ local field = {
     probe_length = ProtoField.uint16("fragrep.probe.length", "Length of the probe"),
     max_version = ProtoField.uint8("fragrep.probe.max_version", "Max version"),
 
-    parity = ProtoField.bytes("fragrep.parity", "XOR of the fragments' data"),
+    parity = ProtoField.bytes("fragrep.parity", "Parity"),
+    keep = ProtoField.bool("fragrep.keep", "Keep (parity may need this packet)", 8, nil, 0x10),
+    group_packets = ProtoField.uint8("fragrep.parity.packets", "Packets in the group"),
+    group_fragments = ProtoField.uint8("fragrep.parity.fragments", "Fragments in each"),
+    row = ProtoField.uint8("fragrep.parity.row", "Row"),
 
     soft_code = ProtoField.uint8("fragrep.soft.code", "Soft error", base.DEC, SOFT_CODES),
     soft_mtu = ProtoField.uint32("fragrep.soft.mtu", "Advised size"),
@@ -337,7 +341,7 @@ local function add_codec_control(tree, message, length)
         return add_report(tree, message, length)
     elseif kind == PACKET_TOO_BIG and SOFT_CODES[code] then
         return add_soft_error(tree, message:range(1, 1), message:range(4, 4))
-    elseif kind == CONTROL and code == PARITY then
+    elseif kind == CONTROL and code == XOR then
         tree:add(field.id, message:range(4, 4))
         if message:len() > 8 then
             tree:add(field.parity, message:range(8, message:len() - 8))
@@ -360,6 +364,19 @@ local function add_codec_control(tree, message, length)
     return "Unknown control message"
 end
 
+local function add_row(tree, payload)
+    tree:add(field.id, payload:range(0, 4))
+    tree:add(field.group_packets, payload:range(4, 1))
+    tree:add(field.group_fragments, payload:range(5, 1))
+    tree:add(field.row, payload:range(6, 1))
+    if payload:len() > 8 then
+        tree:add(field.parity, payload:range(8, payload:len() - 8))
+    end
+    return string.format("Parity %08x, row %d", payload:range(0, 4):uint(), payload:range(6, 1):uint())
+end
+
+local ADD_BY_NEXT_HEADER = { [FRAGMENT] = add_codec_fragment, [ICMPV6] = add_codec_control, [PARITY] = add_row }
+
 -- Takes the first word of the IPv6 header, and returns nothing.
 local function add_number(tree, word)
     local interval = word:bitfield(4, 6)
@@ -367,6 +384,7 @@ local function add_number(tree, word)
         local micros = math.floor(1000 * 2 ^ ((interval - 1) / 6) + 0.5)
         tree:add(field.number, word:range(1, 3), word:bitfield(12, 20))
         tree:add(field.interval, word:range(0, 2), math.min(MAX_INTERVAL, micros))
+        tree:add(field.keep, word:range(1, 1))
     end
 end
 
@@ -382,7 +400,7 @@ local function codec_payload_length(tvb, at)
     end
     local length, next_header = tvb(at + 4, 2):uint(), tvb(at + 6, 1):uint()
     local fits = length >= 8 and at + IPV6_HEADER + length <= tvb:reported_len()
-    return fits and (next_header == FRAGMENT or next_header == ICMPV6) and length or nil
+    return fits and ADD_BY_NEXT_HEADER[next_header] and length or nil
 end
 
 -- A capture that is taken above UDP GSO or GRO shows a whole batch as one datagram, so there may be many packets.
@@ -396,8 +414,7 @@ local function dissect_datagram(tvb, pinfo, root)
         add_number(tree, packet:range(0, 4))
         tree:add(field.source, packet:range(8, 16))
         tree:add(field.destination, packet:range(24, 16))
-        local add = packet:range(6, 1):uint() == FRAGMENT and add_codec_fragment or add_codec_control
-        local summary = add(tree, payload, length)
+        local summary = ADD_BY_NEXT_HEADER[packet:range(6, 1):uint()](tree, payload, length)
         tree:append_text(", " .. summary)
 
         first_summary = first_summary or summary

@@ -2,6 +2,7 @@ package io.fragrep;
 
 import io.fragrep.internal.channel.Endpoint;
 import io.fragrep.internal.channel.IcmpErrors;
+import io.fragrep.internal.channel.Rehearsal;
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.pipeline.NettyJars;
@@ -73,6 +74,7 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  */
 public final class FragrepCodec extends ChannelDuplexHandler {
+
     private final CodecSettings settings;
     private final RandomGenerator random;
     private final Tally tally = new Tally();
@@ -114,6 +116,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
         context = ctx;
+        Rehearsal.runOnce(ctx, () -> builder().maxMtu(1500).build());
         endpoint = new Endpoint(ctx, settings, tally, random);
         endpoint.resume();
     }
@@ -220,6 +223,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         private long maxReassemblyMemory;
         private int maxPeers = 32_768;
         private int maxMtu;
+        private double maxParityRatio = 2;
         private long inOrderWaitNanos;
         private boolean repair = true;
         private boolean acknowledgedWrites;
@@ -297,6 +301,16 @@ public final class FragrepCodec extends ChannelDuplexHandler {
          * Sets the largest IP packet to try on a path. The default is 9000 on epoll and io_uring. It is 1500 where the kernel might fragment a probe: on NIO, with {@link #plainClients}, and on Netty before 4.1.76. */
         public Builder maxMtu(int bytes) {
             maxMtu = SettingRange.check("maxMtu", bytes, 576, 65_535);
+            return this;
+        }
+
+        /**
+         * Sets the most parity that is sent for each byte of data, from 0 to 10. The codec chooses the amount by itself,
+         * and this only caps it: 0.1 allows a tenth more bytes, and 0 turns parity off. The default is 2, which only lone
+         * small messages on a very lossy path need.
+         */
+        public Builder maxParityRatio(double ratio) {
+            maxParityRatio = SettingRange.check("maxParityRatio", ratio, 0.0, 10.0);
             return this;
         }
 
@@ -379,6 +393,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
                     memory("maxReassemblyMemory", maxReassemblyMemory),
                     maxPeers,
                     maxMtu,
+                    maxParityRatio,
                     inOrderWaitNanos,
                     repair,
                     acknowledgedWrites,

@@ -44,7 +44,8 @@ class CreditTest {
         try (Crowd crowd = new Crowd(1)) {
             Crowd.Node server = crowd.add(withMemory(memory, size)).impair(path(20).loss(loss));
             // The wait for a turn is many times this limit.
-            var impatient = FragrepCodec.builder().deadline(millis(2000));
+            // Parity is not waste, and would hide what is.
+            var impatient = FragrepCodec.builder().deadline(millis(2000)).maxParityRatio(0);
             for (int i = 0; i < senders; i++) {
                 crowd.add(impatient).impair(path(20).loss(loss)).pump(server.address(), each, size);
             }

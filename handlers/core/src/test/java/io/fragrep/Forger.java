@@ -63,6 +63,37 @@ final class Forger {
         return icmp(201, 2, body);
     }
 
+    /** Version 2's row for a group of so many packets, which have these fragments. */
+    byte[] row(List<byte[]> fragments, int packets, int row) {
+        int longest = fragments.stream()
+                .mapToInt(fragment -> fragment.length - 48)
+                .max()
+                .orElseThrow();
+        byte[] sum = new byte[(longest + 7) & -8];
+        for (int piece = 0; piece < fragments.size(); piece++) {
+            int weight = 0;
+            while (times(weight, (128 + row) ^ piece) != (128 ^ piece)) {
+                weight++;
+            }
+            for (int i = 48; i < fragments.get(piece).length; i++) {
+                sum[i - 48] ^= (byte) times(weight, fragments.get(piece)[i] & 0xFF);
+            }
+        }
+        return row(identification(fragments.get(0)), packets, fragments.size() / packets, row, sum);
+    }
+
+    byte[] row(int firstId, int packets, int fragments, int row, byte[] data) {
+        byte[] datagram = packet(254, 8 + data.length)
+                .putInt(firstId)
+                .put(new byte[] {(byte) packets, (byte) fragments, (byte) row, -1})
+                .put(data)
+                .array();
+        for (int i = 40; i < 47; i++) {
+            datagram[47] -= datagram[i];
+        }
+        return datagram;
+    }
+
     /** The first 1184 bytes of a packet that claims to be this long. */
     byte[] unfinished(int id, int claimedLength) {
         return fragment(
@@ -126,6 +157,10 @@ final class Forger {
             sum = (sum & 0xFFFF) + (sum >>> 16);
         }
         return packet.putShort(42, (short) ~sum).array();
+    }
+
+    private static int times(int a, int b) {
+        return b == 0 ? 0 : (b % 2 * a) ^ times(a < 128 ? 2 * a : (2 * a) ^ 0x11D, b / 2);
     }
 
     private ByteBuffer packet(int nextHeader, int payloadLength) {

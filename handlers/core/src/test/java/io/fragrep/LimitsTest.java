@@ -238,7 +238,10 @@ class LimitsTest {
 
     @Test
     void aReceiverShortOfMemoryAdvisesSmallerMessagesAndTheAdviceLifts() {
-        var settings = FragrepCodec.builder().maxMessageSize(64_000).maxReassemblyMemory(256 * 1024);
+        var settings = FragrepCodec.builder()
+                .maxMessageSize(64_000)
+                .maxReassemblyMemory(256 * 1024)
+                .maxParityRatio(0);
         try (Conversation talk = new Conversation(settings).warmUp()) {
             talk.link.impair(path(10).loss(0.05).build());
             talk.sendEvery(millis(2), 100, 60_000);

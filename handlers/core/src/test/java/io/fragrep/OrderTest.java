@@ -69,6 +69,7 @@ class OrderTest {
     void heldMessagesAreReleasedEarlyRatherThanFillMemory() {
         var settings = FragrepCodec.builder()
                 .inOrder(Duration.ofSeconds(9))
+                .maxParityRatio(0)
                 .maxMessageSize(60_000)
                 .maxReassemblyMemory(1 << 20);
         try (Conversation talk = new Conversation(settings)) {

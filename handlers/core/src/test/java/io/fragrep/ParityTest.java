@@ -3,41 +3,26 @@ package io.fragrep;
 import static io.fragrep.Conversation.latency;
 import static io.fragrep.Conversation.millis;
 import static io.fragrep.Conversation.path;
-import static io.fragrep.Wiretap.CLIENT;
 import static io.fragrep.Wiretap.first;
 import static io.fragrep.Wiretap.hasOrdinal;
-import static io.fragrep.metrics.FragrepCounter.CHECKSUM_FAILURES;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_REBUILT;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_RESENT;
+import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_SENT;
 import static io.fragrep.metrics.FragrepCounter.PARITY_SENT;
-import static io.fragrep.metrics.FragrepCounter.UNKNOWN_MESSAGES;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
-import io.netty.channel.embedded.EmbeddedChannel;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 import java.util.function.Predicate;
-import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** When parity is sent, and what it saves. All times are virtual. */
 class ParityTest {
-    private final Forger forger = new Forger(1, 2);
-    private final FragrepCodec codec = new FragrepCodec();
-    private final EmbeddedChannel receiver = Wiretap.channel(codec);
-
-    @AfterEach
-    void close() {
-        receiver.finishAndReleaseAll();
-    }
-
     @ParameterizedTest
     @CsvSource({"60000, 0", "60000, 7", "60000, 42", "55988, 39", "55989, 40", "200000, 44"})
     void oneLostFragmentCostsNoTimeAndNoRepair(int size, int ordinal) {
@@ -67,12 +52,15 @@ class ParityTest {
     }
 
     @Test
-    void theSendersParityIsTheXorOfItsFragments() {
-        try (Conversation talk = lossy(10)) {
+    void theSendersRowsAreThoseOfAnotherImplementation() {
+        try (Conversation talk = at(0.05, FragrepCodec.builder())) {
             List<byte[]> sent = new ArrayList<>();
             sendLosing(talk, 60_000, datagram -> !sent.add(ByteBufUtil.getBytes(datagram)));
-            assertThat(Wiretap.unnumbered(sent.get(43)))
-                    .isEqualTo(Forger.sending(sent.get(0)).parity(sent.subList(0, 43)));
+            assertThat(sent).hasSizeGreaterThan(44);
+            for (int row = 0; row < 2; row++) {
+                assertThat(Wiretap.unnumbered(sent.get(43 + row)))
+                        .isEqualTo(Forger.sending(sent.get(0)).row(sent.subList(0, 43), 1, row));
+            }
         }
     }
 
@@ -99,11 +87,46 @@ class ParityTest {
         }
     }
 
+    @Test
+    void smallMessagesShareRowsAndNoneWaitsForItsGroup() {
+        try (Conversation talk = at(0.05, FragrepCodec.builder())) {
+            long rows = talk.sent(PARITY_SENT);
+            long resent = talk.sent(FRAGMENTS_RESENT);
+            int first = talk.messages.size();
+            int[] fragments = {0};
+            talk.link
+                    .a()
+                    .impair(path(10).dropIf(d -> Wiretap.isFragment(d) && ++fragments[0] == 10)
+                            .build());
+            talk.sendEvery(millis(1), 28, 1000);
+            talk.assertAllDelivered();
+            assertThat(talk.latency(first, 0.99)).isEqualTo(10);
+            assertThat(talk.latency(first, 1)).isBetween(10.1, 17.0);
+            assertThat(talk.sent(PARITY_SENT) - rows).isBetween(4L, 12L);
+            assertThat(talk.sent(FRAGMENTS_RESENT)).isEqualTo(resent);
+        }
+    }
+
+    @Test
+    void aLoneMessageGoesTwiceAtOnce() {
+        try (Conversation talk = at(0.05, FragrepCodec.builder())) {
+            assertThat(sendLosing(talk, 100, first(1, Wiretap::isFragment))).isEqualTo(10);
+        }
+    }
+
     @ParameterizedTest
-    @CsvSource({"10, 20000", "0.5, 60000"})
-    void noneIsSentForAShortPacketOrOnAShortPath(double oneWayMillis, int size) {
-        try (Conversation talk = lossy(oneWayMillis)) {
-            talk.sendEvery(millis(5), 10, size);
+    @CsvSource({"0, 0", "0.05, 0.04"})
+    void theSettingCapsIt(double ratio, double least) {
+        try (Conversation talk = at(0.1, FragrepCodec.builder().maxParityRatio(ratio))) {
+            assertThat((double) talk.sent(PARITY_SENT) / talk.sent(FRAGMENTS_SENT))
+                    .isBetween(least, ratio);
+        }
+    }
+
+    @Test
+    void noneIsSentOnAShortPath() {
+        try (Conversation talk = lossy(0.5)) {
+            talk.sendEvery(millis(5), 10, 60_000);
             assertThat(talk.sent(PARITY_SENT)).isZero();
         }
     }
@@ -119,60 +142,14 @@ class ParityTest {
         }
     }
 
-    @ParameterizedTest
-    @ValueSource(ints = {0, 1, 63, 64, 65, 126})
-    void anyOfTheMostFragmentsIsRebuiltThoughParityComesEarly(int lost) {
-        List<byte[]> fragments = forger.fragments(5, body(5, 127 * 24 - 20), 24);
-        List<byte[]> arriving = new ArrayList<>(fragments);
-        arriving.remove(lost);
-        arriving.add(1, forger.parity(fragments));
-        Wiretap.feed(receiver, CLIENT, arriving);
-        assertThat(Wiretap.delivered(receiver, 127 * 24 - 20)).containsExactly(5);
-    }
-
-    @Test
-    void wrongParityDeliversNothing() {
-        List<byte[]> fragments = forger.fragments(5, body(5, 100), 48);
-        byte[] wrong = forger.parity(List.of(fragments.get(0), fragments.get(2)));
-        Wiretap.feed(receiver, CLIENT, List.of(fragments.get(0), fragments.get(2), wrong));
-        assertThat(receiver.inboundMessages()).isEmpty();
-        assertThat(codec.counters().get(CHECKSUM_FAILURES)).isEqualTo(1);
-    }
-
-    @Test
-    void aRebuiltHeaderIsCheckedLikeAnyOther() {
-        byte[] body = body(5, 100);
-        body[0] = 2;
-        List<byte[]> fragments = forger.fragments(5, body, 48);
-        Wiretap.feed(receiver, CLIENT, List.of(fragments.get(1), fragments.get(2), forger.parity(fragments)));
-        assertThat(receiver.inboundMessages()).isEmpty();
-        assertThat(codec.counters().get(UNKNOWN_MESSAGES)).isEqualTo(1);
-    }
-
-    @Test
-    void parityForNothingOrOfAnotherCutIsIgnored() {
-        byte[] body = body(5, 100);
-        byte[] otherCut = forger.parity(forger.fragments(5, body, 56));
-        Wiretap.feed(receiver, CLIENT, List.of(otherCut));
-        assertThat(Wiretap.drain(receiver)).isEmpty();
-        assertThat(receiver.runScheduledPendingTasks()).isEqualTo(-1);
-
-        List<byte[]> fragments = forger.fragments(5, body, 48);
-        Wiretap.feed(receiver, CLIENT, List.of(fragments.get(0), fragments.get(2), otherCut, fragments.get(1)));
-        assertThat(Wiretap.delivered(receiver, 100)).containsExactly(5);
-        assertThat(codec.counters().get(FRAGMENTS_REBUILT)).isZero();
-    }
-
-    @Test
-    void aFalseLengthReadsNothingOutsideThePacket() {
-        byte[] start = Arrays.copyOf(new byte[] {1, 0, 0, 72}, 24);
-        byte[] unmarked = forger.fragment(5, 9, 24, true, new byte[24]);
-        unmarked[41] &= ~1;
-        List<byte[]> fragments = List.of(forger.fragment(5, 0, 0, true, start), unmarked);
-        Wiretap.feed(receiver, CLIENT, fragments);
-        Wiretap.feed(receiver, CLIENT, List.of(forger.parity(fragments)));
-        assertThat(receiver.inboundMessages()).isEmpty();
-        receiver.checkException();
+    /** A conversation that has run for a while at this loss, and is now idle on a clean path. */
+    private static Conversation at(double loss, FragrepCodec.Builder settings) {
+        Conversation talk = new Conversation(settings);
+        talk.link.impair(path(10).loss(loss).build());
+        talk.sendEvery(millis(10), 200, 60_000);
+        talk.assertAllDelivered();
+        talk.link.impair(path(10).build());
+        return talk;
     }
 
     /** A conversation that has seen losses, on a path that is clean again. */
@@ -198,12 +175,5 @@ class ParityTest {
         Conversation.Message message = talk.send(size);
         talk.assertAllDelivered();
         return latency(message);
-    }
-
-    private byte[] body(int number, int size) {
-        ByteBuf message = Messages.make(number, size);
-        byte[] body = forger.body(number, number, 0, ByteBufUtil.getBytes(message));
-        message.release();
-        return body;
     }
 }

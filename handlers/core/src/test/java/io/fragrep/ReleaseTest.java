@@ -86,6 +86,28 @@ class ReleaseTest {
         }
     }
 
+    @Test
+    void theReleaseRebuildsFragmentsFromTodaysParity() {
+        Random random = new Random(1);
+        Party server = new Party(codec(true, false, random), Collections.nCopies(300, 60_000), false);
+        Party client = new Party(codec(false, false, random), server.sizes, false);
+        try (VirtualLink link =
+                new VirtualLink(new EmbeddedChannel(client.codec), new EmbeddedChannel(server.codec, server))) {
+            link.impair(Conversation.path(10).loss(0.01).build());
+            for (int number = 0; number < 300; number++) {
+                link.a()
+                        .channel()
+                        .writeAndFlush(new DatagramPacket(
+                                Messages.make(number, 60_000), link.b().address()));
+                link.runFor(Duration.ofMillis(10));
+            }
+            link.runUntilIdle(Duration.ofMinutes(1));
+            assertAllCrossed(client, server, false);
+            assertThat(server.count(FragrepCounter.FRAGMENTS_REBUILT)).isGreaterThan(50);
+            assertThat(server.count(FragrepCounter.UNKNOWN_MESSAGES)).isZero();
+        }
+    }
+
     /** Messages of one fragment, of one packet, and parcels, mixed. */
     private static List<Integer> sizes(Random random) {
         List<Integer> sizes = new ArrayList<>(Collections.nCopies(20, 60_000));

@@ -9,7 +9,6 @@ import static io.fragrep.metrics.FragrepCounter.CHECKSUM_FAILURES;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_RESENT;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_SENT;
 import static io.fragrep.metrics.FragrepCounter.MESSAGES_GIVEN_UP;
-import static io.fragrep.metrics.FragrepCounter.PARITY_SENT;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.fragrep.message.UndeliveredReason;
@@ -88,9 +87,9 @@ class RepairTest {
     @ParameterizedTest
     @ValueSource(ints = {0, 7, 50})
     void aLongRoundTripCostsAtMostThreeRepairsEvenForTheFirstMessage(int ordinal) {
-        try (Conversation talk = new Conversation()) {
+        try (Conversation talk = new Conversation(FragrepCodec.builder().maxParityRatio(0))) {
             for (int i = 1; i <= 3; i++) {
-                long before = talk.sent(FRAGMENTS_RESENT) + talk.sent(PARITY_SENT);
+                long before = talk.sent(FRAGMENTS_RESENT);
                 int lost = i == 1 ? ordinal : ordinal % 40;
                 talk.link.impair(path(150).build());
                 talk.link
@@ -100,8 +99,7 @@ class RepairTest {
                                 .build());
                 talk.send(60_000);
                 talk.assertAllDelivered();
-                assertThat(talk.sent(FRAGMENTS_RESENT) + talk.sent(PARITY_SENT) - before)
-                        .isBetween(1L, 3L);
+                assertThat(talk.sent(FRAGMENTS_RESENT) - before).isBetween(1L, 3L);
             }
         }
     }
@@ -263,9 +261,9 @@ class RepairTest {
 
     @ParameterizedTest
     @Tag("long")
-    @CsvSource({"0, 10.01, 1.08", "0.001, 10.01, 1.1", "0.01, 31, 1.11", "0.05, 33, 1.2"})
-    void theTailStaysNearOneRepairRoundTrip(double loss, double p99, double wire) {
-        try (Conversation talk = new Conversation()) {
+    @CsvSource({"0, 10.01, 1.08", "0.01, 32, 1.11", "0.05, 56, 1.2"})
+    void withoutParityTheTailStaysNearTheRoundTripsOfRepair(double loss, double p99, double wire) {
+        try (Conversation talk = new Conversation(FragrepCodec.builder().maxParityRatio(0))) {
             talk.link.impair(path(10).loss(loss).build());
             talk.sendEvery(millis(5), 2400, 60_000);
             talk.assertAllDelivered();

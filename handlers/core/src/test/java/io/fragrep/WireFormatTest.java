@@ -22,7 +22,7 @@ import org.junit.jupiter.api.Test;
 
 /**
  * The wire format, as recorded bytes. A later release must still read all of these: never change them. Version 2's
- * fragments and parity are those of version 1 with another first word.
+ * fragments are those of version 1 with another first word.
  */
 class WireFormatTest {
     private static final String FORWARD = "fe80000000000000 1111111111111111 fe80000000000000 2222222222222222 ";
@@ -74,6 +74,12 @@ class WireFormatTest {
             + " 00000008 00000006 00000000 0000 0003"
             + " d2345678 7fffffff 00000000 7fffffff 7fffffff 00000000"
             + " d2345678 00 00 8080808004 02 da80 01 00";
+    private static final String KEPT =
+            "60500001 0017 2c 40 " + FORWARD + "fd 01 0000 12345679 0100000fa4568ce11234567874776f";
+    private static final String ROW_0 =
+            "60400003 0020 fe 40 " + FORWARD + "12345678 03 01 00 e7 010000116490c7d3123456786f7178656500000000000000";
+    private static final String ROW_1 =
+            "60400004 0020 fe 40 " + FORWARD + "12345678 03 01 01 e6 530000736859c64effbad73097a1a4989800000000000000";
     private static final String GOODBYE = "60000000 0008 3a 40 " + BACK + "c9 05 6ce9 00000000";
     private static final String GOODBYE_ANSWER = "60000000 0008 3a 40 " + FORWARD + "c9 06 6ce8 00000000";
 
@@ -164,6 +170,14 @@ class WireFormatTest {
                         .content()
                         .toString(US_ASCII))
                 .isEqualTo("parity restores a fragment");
+    }
+
+    @Test
+    void oneOfThreeMessagesAndTwoRowsOfTheirGroup() {
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(KEPT), bytes(ROW_0), bytes(ROW_1)));
+        assertThat(receiver.inboundMessages())
+                .map(message -> ((DatagramPacket) message).content().toString(US_ASCII))
+                .containsExactly("two", "one", "three");
     }
 
     @Test

@@ -66,12 +66,16 @@ final class Wiretap {
     }
 
     static boolean isReport(ByteBuf datagram) {
-        int typeAndCode = datagram.getUnsignedShort(datagram.readerIndex() + 40);
-        return !isFragment(datagram) && (typeAndCode == 200 << 8 || typeAndCode == (201 << 8 | 3));
+        return isIcmp(datagram, 200, 0) || isIcmp(datagram, 201, 3);
     }
 
     static boolean isParity(ByteBuf datagram) {
-        return !isFragment(datagram) && datagram.getUnsignedShort(datagram.readerIndex() + 40) == (201 << 8 | 2);
+        return datagram.getUnsignedByte(datagram.readerIndex() + 6) == 254 || isIcmp(datagram, 201, 2);
+    }
+
+    static boolean isIcmp(ByteBuf datagram, int type, int code) {
+        int at = datagram.readerIndex();
+        return datagram.getByte(at + 6) == 58 && datagram.getUnsignedShort(at + 40) == (type << 8 | code);
     }
 
     static boolean hasOrdinal(ByteBuf datagram, int ordinal) {

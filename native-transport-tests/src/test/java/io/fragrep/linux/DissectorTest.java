@@ -185,8 +185,7 @@ class DissectorTest {
     @Test
     void theFirstWordHoldsANumberOnlyWithAnInterval() throws IOException {
         for (int word : new int[] {0x6000_0007, 0x6100_0001, 0x64CF_FFFF, 0x6FF0_0002}) {
-            recordControl(
-                    ControlMessage.PARITY, message -> message.setInt(0, word).writeZero(8));
+            recordControl(ControlMessage.XOR, message -> message.setInt(0, word).writeZero(8));
         }
 
         assertThat(dissect("fragrep", "number", "interval")).containsExactly("", "1 1414", "1048575 8000", "2 256000");
@@ -263,13 +262,13 @@ class DissectorTest {
     }
 
     @Test
-    void parityNamesItsPacketAndStockTsharkFindsItSound() throws IOException {
+    void aRowOfParityNamesItsGroup() throws IOException {
         recordParity();
 
         List<String> ids = dissect("fragrep.ordinal == 20", "id");
-        assertThat(dissect("fragrep.parity", "id")).containsExactly(ids.get(ids.size() - 1));
-        assertThat(select(WHOLE, AS_IPV6, "icmpv6.type == 201 && icmpv6.code == 2", "icmpv6.checksum.status"))
-                .containsExactly("1");
+        assertThat(dissect("fragrep.parity", "id", "parity.packets", "parity.fragments", "parity.row"))
+                .contains(ids.get(ids.size() - 1) + " 1 22 0", ids.get(ids.size() - 1) + " 1 22 1");
+        assertThat(dissect("!fragrep || _ws.expert", "id")).isEmpty();
     }
 
     @Test
@@ -409,8 +408,12 @@ class DissectorTest {
                 capture.tap(A, B), FragrepCodec.builder().maxMtu(1500).build());
         try (VirtualLink link = new VirtualLink(client, new EmbeddedChannel(new FragrepCodec()))) {
             link.impair(Impairment.builder().delay(Duration.ofMillis(5)).build());
-            link.a().impair(losing(2, 3, 4));
-            for (int i = 0; i < 2; i++) {
+            link.a()
+                    .impair(Impairment.builder()
+                            .delay(Duration.ofMillis(5))
+                            .loss(0.1)
+                            .build());
+            for (int i = 0; i < 5; i++) {
                 client.writeAndFlush(new DatagramPacket(bytes(30_000), link.b().address()));
                 link.runUntilIdle(Duration.ofMinutes(5));
             }

@@ -86,6 +86,7 @@ final class Checking implements State {
     }
 
     private void setCeiling() {
+        model.onLossCaused();
         if (alarm.mostQueue() > 2 * trial.mostQueue() + model.path.target()) {
             model.path.onOverflow(alarm.mostQueue());
         }

@@ -114,9 +114,7 @@ final class Draining implements State {
     private State end() {
         model.window = Math.max(model.window, Math.min(fitting, undershoot() * rate * path.base() / 1e9));
         model.spans.restart(path.now());
-        // A start that went by twice the true base met a slow host, such as a new JVM, and not the link's limit.
-        if (rate < COLLAPSE * model.bestRate.get() || path.base() < model.startBase / 2) {
-            model.bestRate.clear();
+        if (rate < COLLAPSE * model.bestRate.get()) {
             return new Starting(model);
         }
         return new Rising(model);

@@ -49,6 +49,11 @@ abstract sealed class Growing implements State permits Starting, Rising {
     /** Takes a round in which data waited, and how far into it, from 0 to 1, there was last next to no queue. */
     abstract void onPressed(double emptyUntil);
 
+    /** Tells whether a fall of the base shows that it had hidden a queue. */
+    boolean trustsBase() {
+        return true;
+    }
+
     /** Tells whether loss is no reason to stop yet. It is asked after each round. */
     boolean excuses(Span round) {
         return false;
@@ -57,7 +62,7 @@ abstract sealed class Growing implements State permits Starting, Rising {
     @Override
     public State onFeedback(PathFeedback feedback, long queue) {
         Span last = model.spans.lastRound();
-        if (path.hasFallenFrom(earlierBase)) {
+        if (trustsBase() && path.hasFallenFrom(earlierBase)) {
             // What looked like an empty path held a queue, and a part of that is ours.
             return last.wasDelayed() && !last.wasIdle() && last.hasQueueSample() ? new Draining(model, last) : this;
         }
@@ -94,6 +99,7 @@ abstract sealed class Growing implements State permits Starting, Rising {
                 return new Checking(model, this);
             }
             path.onOverflow(round.mostQueue());
+            model.onLossCaused();
             return new Draining(model, round);
         }
         if (round.wasDelayed()) {
@@ -105,6 +111,7 @@ abstract sealed class Growing implements State permits Starting, Rising {
         if (round.wasDelayed() && round.wasIdle() && loss.isCalm() && emptyUntil > 0) {
             // Messages come in bursts, the pacer holds them up, and the path shows no strain.
             double more = model.ceiling.isSet() ? path.datagram() / 2.0 : Math.max(model.burst, model.window / 8);
+            more = model.hasLatelyCausedLoss() ? 0 : more;
             model.burst = Math.min(model.window, model.burst + more);
         }
         return this;

@@ -1,5 +1,7 @@
 package io.fragrep.rate;
 
+import static java.util.concurrent.TimeUnit.SECONDS;
+
 /** What all the states work on: the two limits that they set, and what is known. Rates are bytes a second. */
 final class Model {
     /** One message of 64 KB, which plain UDP would send at once as well. */
@@ -7,6 +9,8 @@ final class Model {
 
     /** A flow that starts behind a queue takes it for part of the path. So many drains go deep, to find that out. */
     static final int DOUBTS = 3;
+
+    private static final long BLAME = SECONDS.toNanos(60);
 
     final PathModel path = new PathModel();
     final LossModel loss = new LossModel();
@@ -24,9 +28,6 @@ final class Model {
     /** The best rate of delivery in a look. */
     final RecentMax bestRate = new RecentMax();
 
-    /** The longest base that the last start went by. */
-    long startBase;
-
     final Squeeze squeeze = new Squeeze();
     int doubts = DOUBTS;
 
@@ -34,6 +35,20 @@ final class Model {
     long provenQueue;
 
     long provenAt;
+
+    /** The latest loss that has proved to be ours. */
+    private boolean hasCausedLoss;
+
+    private long causedLossAt;
+
+    void onLossCaused() {
+        hasCausedLoss = true;
+        causedLossAt = path.now();
+    }
+
+    boolean hasLatelyCausedLoss() {
+        return hasCausedLoss && path.now() - causedLossAt < BLAME;
+    }
 
     double deliveryRate(Span span) {
         return span.deliveryRate(path.base());

@@ -38,6 +38,9 @@ final class ModelRate implements RateController {
     private static final double BURST_SECONDS = 0.00125;
 
     private static final double CEILING_BURST_SECONDS = 0.0008;
+    /** How far the true background may be above what was learned. */
+    private static final double BACKGROUND_ERROR = 1.5;
+
     private static final long MEMORY = SECONDS.toNanos(10);
 
     private final Model model = new Model();
@@ -68,6 +71,11 @@ final class ModelRate implements RateController {
         // A sender that fills its window gains nothing from bursts, and would take their queues for the path's.
         double afterPause = model.spans.isBusy() ? 0 : model.burst;
         return (long) Math.max(Math.max(afterPause, path.datagram()), bytesPerSecond() * seconds);
+    }
+
+    @Override
+    public double maxRandomLoss() {
+        return model.hasLatelyCausedLoss() ? BACKGROUND_ERROR * model.loss.background() : 1;
     }
 
     @Override

@@ -138,7 +138,7 @@ final class PathModel {
 
     /** The round trip to pace by. It falls at once when a long queue has gone, or the pace would keep samples rare. */
     double secondsForPace() {
-        return Math.min(seconds(), 2 * (least + delay + MILLISECONDS.toNanos(1)) / 1e9);
+        return Math.min(seconds(), 1.5 * (least + delay + MILLISECONDS.toNanos(1)) / 1e9);
     }
 
     /** How much longer feedback takes than that, for waiting on the way back. More must be in flight to make up. */

@@ -34,6 +34,14 @@ public interface RateController {
     /** Returns the bytes that may leave back to back after a pause. */
     long burstBytes();
 
+    /**
+     * Returns the most of the datagrams, from 0 to 1, that the path may be losing by chance and not from congestion.
+     * Parity is sized for no more than that, since it would only feed congestion. The default sets no limit.
+     */
+    default double maxRandomLoss() {
+        return 1;
+    }
+
     /** Learns from the path. */
     default void onFeedback(PathFeedback feedback) {}
 }

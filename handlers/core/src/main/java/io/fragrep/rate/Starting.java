@@ -14,18 +14,27 @@ final class Starting extends Growing {
 
     private static final double GROWTH = 1.25;
 
+    private static final int FIRST_ROUNDS = 6;
+
     private final RecentMax delivery = new RecentMax();
 
     private double earlierLoss;
+    private int rounds;
 
     Starting(Model model) {
         super(model);
-        model.startBase = 0;
+        model.bestRate.clear();
     }
 
     @Override
     public double gain() {
         return GAIN;
+    }
+
+    /** The first round trips are slow for many reasons: a new JVM, neighbour discovery, a radio that wakes. */
+    @Override
+    boolean trustsBase() {
+        return rounds > FIRST_ROUNDS;
     }
 
     /** Our own bursts make short queues. */
@@ -56,7 +65,8 @@ final class Starting extends Growing {
 
     @Override
     boolean excuses(Span round) {
-        model.startBase = Math.max(model.startBase, path.base());
+
+        rounds++;
         boolean growing = model.deliveryRate(round) > GROWTH * delivery.get();
         delivery.add(model.deliveryRate(round), 4 * path.base() + MILLISECONDS.toNanos(100), path.now());
         boolean excused = growing && round.loss() < MODEST_LOSS;

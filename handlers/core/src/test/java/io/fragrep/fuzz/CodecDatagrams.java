@@ -24,6 +24,7 @@ final class CodecDatagrams {
     static final int MAX_DATA = 62_720;
 
     private static final int NUMBER = 0xF_FFFF;
+    private static final int KEEP = 1 << 20;
 
     private CodecDatagrams() {}
 
@@ -73,6 +74,35 @@ final class CodecDatagrams {
             datagrams.remove(script.below(datagrams.size()));
         }
         return numbered(script, real, datagrams);
+    }
+
+    /** Returns packets that ask to be kept, and rows for them. Some are left out, and a row may claim any shape. */
+    static List<byte[]> group(Script script, byte[] real) {
+        byte[] flow = flow(script, real);
+        int first = i32(real, 44) + script.distance();
+        int packets = script.oneOf(2, 1, 3, 8);
+        int size = script.oneOf(20, 0, 100, 3000);
+        int stride = script.oneOf(65_000, 1184, 24);
+        List<byte[]> fragments = new ArrayList<>();
+        for (int id = first; id != first + packets; id++) {
+            byte[] packet = join(hex("0100"), be16(12 + size), be32(0), be32(first), new byte[size]);
+            fragments.addAll(cut(flow, id, withCrc(flow, id, packet), stride, 1));
+        }
+        List<byte[]> datagrams = new ArrayList<>(fragments);
+        for (int rows = script.oneOf(1, 2, 3, 33); rows > 0; rows--) {
+            byte[] shape = join(
+                    be32(first), new byte[] {(byte) packets, (byte) (fragments.size() / packets), (byte) (rows - 1)});
+            if (rows <= 3 && script.rarely()) {
+                shape = with(shape, 3 + script.below(4), script.bytes(1));
+            }
+            datagrams.add(rows <= 3 && script.flag() ? 0 : datagrams.size(), row(fragments, shape));
+        }
+        for (int lost = script.below(4); lost > 0 && datagrams.size() > 1; lost--) {
+            datagrams.remove(script.below(datagrams.size()));
+        }
+        return numbered(script, real, datagrams).stream()
+                .map(datagram -> with(datagram, 0, be32(i32(datagram, 0) | KEEP)))
+                .toList();
     }
 
     /** Returns a FRAGREP to the sender of {@code real}. */
@@ -198,7 +228,10 @@ final class CodecDatagrams {
 
     private static List<byte[]> cut(Script script, byte[] flow, int id, byte[] packet) {
         int stride = Math.max(script.oneOf(65_000, 1184, 24, 16, 8000), (packet.length / 130) & ~7);
-        int repairable = script.rarely() ? 0 : 1;
+        return cut(flow, id, packet, stride, script.rarely() ? 0 : 1);
+    }
+
+    private static List<byte[]> cut(byte[] flow, int id, byte[] packet, int stride, int repairable) {
         List<byte[]> fragments = new ArrayList<>();
         for (int offset = 0; offset < packet.length; offset += stride) {
             int end = Math.min(packet.length, offset + stride);
@@ -219,6 +252,22 @@ final class CodecDatagrams {
             }
         }
         return IpSamples.seal(parity);
+    }
+
+    /** The data is the XOR, so it is right for row 0 and false for the others. */
+    private static byte[] row(List<byte[]> fragments, byte[] shape) {
+        byte[] first = fragments.get(0);
+        byte[] header = join(with(part(first, 0, 40), 6, hex("fe")), shape, hex("ff"));
+        byte[] row = join(header, new byte[(first.length - 48 + 7) & -8]);
+        for (byte octet : shape) {
+            row[47] -= octet;
+        }
+        for (byte[] fragment : fragments) {
+            for (int i = 48; i < fragment.length; i++) {
+                row[i] ^= fragment[i];
+            }
+        }
+        return with(row, 4, be16(row.length - 40));
     }
 
     private static byte[] inFlow(byte[] real, byte[] icmpv6) {

@@ -88,6 +88,17 @@ class CodecFuzzTest {
     }
 
     @Test
+    void aForgedGroupIsRebuilt() {
+        Run run = new Run(new Script(new byte[0]));
+        run.write(run.client, 100);
+        run.client.check();
+        List<byte[]> group = CodecDatagrams.group(new Script(new byte[0]), run.client.history.get(0));
+        group.stream().skip(1).forEach(run.server::receive);
+        assertThat(run.server.node.channel.inboundMessages()).hasSize(2);
+        run.close();
+    }
+
+    @Test
     void aForgedReceiptIsASampleOfTheRoundTrip() {
         Script plain = new Script(new byte[0]);
         Run run = new Run(plain);
@@ -175,7 +186,7 @@ class CodecFuzzTest {
             for (int step = 0; step < MAX_STEPS && script.hasMore(); step++) {
                 End end = script.below(4) == 3 ? server : client;
                 End source = end.history.isEmpty() ? client : end;
-                switch (script.below(forging ? 21 : 10)) {
+                switch (script.below(forging ? 22 : 10)) {
                     case 0, 1 -> write(end, script.length() + (script.rarely() ? script.below(4) * MAX_DATA : 0));
                     case 2, 3 -> exchange(script.flag() ? script.octet() : 0);
                     case 4 -> end.forward(script.below(64), script.octet());
@@ -195,6 +206,7 @@ class CodecFuzzTest {
                     case 16 -> end.receive(CodecDatagrams.receiversGoodbye(script, end.recent()));
                     case 17 -> (script.flag() ? end : end.peer).answerProbe();
                     case 19 -> end.peer.receive(CodecDatagrams.renumbered(script, end.recent()));
+                    case 21 -> CodecDatagrams.group(script, end.recent()).forEach(end.peer::receive);
                     default -> end.receive(CodecDatagrams.control(script, end.recent()));
                 }
                 client.check();

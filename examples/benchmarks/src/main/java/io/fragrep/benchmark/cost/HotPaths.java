@@ -44,6 +44,15 @@ public final class HotPaths {
             boolean encodes = result.getParams().getBenchmark().endsWith("encode");
             printTotal((encodes ? "FragmentEncoder" : "ReassemblyDecoder") + ", 60,000 bytes", result);
         }
+        for (RunResult result : new Runner(options(ErasureBenchmark.class)).run()) {
+            boolean encodes = result.getParams().getBenchmark().endsWith("encode");
+            String gigabits =
+                    figure(ErasureBenchmark.BITS / result.getPrimaryResult().getScore());
+            printTotal(
+                    (encodes ? "Parity: make 7 rows for 43" : "Parity: rebuild 7 of 43") + " fragments, at " + gigabits
+                            + " Gbit/s",
+                    result);
+        }
     }
 
     private static Options options(Class<?> benchmark) {

@@ -166,15 +166,15 @@ final class Plots {
         return power * (least <= power ? 1 : least <= 2 * power ? 2 : least <= 5 * power ? 5 : 10);
     }
 
-    private static String tickLabel(double value) {
+    static String tickLabel(double value) {
         return RaceOptions.plain(Math.round(value * 1000) / 1000.0);
     }
 
-    private static List<Racer> racers(List<Outcome> outcomes) {
+    static List<Racer> racers(List<Outcome> outcomes) {
         return outcomes.stream().map(Outcome::racer).distinct().toList();
     }
 
-    private static List<Double> losses(List<Outcome> outcomes) {
+    static List<Double> losses(List<Outcome> outcomes) {
         return outcomes.stream().map(Outcome::lossPercent).distinct().toList();
     }
 

@@ -62,6 +62,7 @@ public final class Race {
         }
         if (plots != null) {
             Files.writeString(plots.resolve("latency.svg"), Plots.latency(outcomes, options.describe(size)));
+            Files.writeString(plots.resolve("loss.svg"), LossPlot.draw(outcomes, options.describe(size)));
             Files.writeString(plots.resolve("goodput.svg"), Plots.goodput(outcomes, options.describe(size)));
         }
     }

@@ -109,7 +109,10 @@ class ScoringTest {
         arriveAfter7Ms(100, 160);
         List<Outcome> outcomes = List.of(new Outcome(Racer.AERON, 5, SIZE, finish.score(START), 1), nothing);
 
-        for (String svg : List.of(Plots.latency(outcomes, "a test"), Plots.goodput(outcomes, "a test"))) {
+        for (String svg : List.of(
+                Plots.latency(outcomes, "a test"),
+                Plots.goodput(outcomes, "a test"),
+                LossPlot.draw(outcomes, "a test"))) {
             Document parsed = DocumentBuilderFactory.newInstance()
                     .newDocumentBuilder()
                     .parse(new ByteArrayInputStream(svg.getBytes(UTF_8)));

@@ -7,7 +7,6 @@ import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.codec.receive.Inbound;
 import io.fragrep.internal.codec.send.Lane;
 import io.fragrep.internal.codec.send.Outbound;
-import io.fragrep.internal.codec.send.OutboundPacket;
 import io.fragrep.internal.codec.send.Write;
 import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.reassembly.Reassembler;
@@ -111,17 +110,17 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
         path.startTurn(now);
         out.startTurn(now);
         int turnEnd = context.outbox.bytes() + TURN_BYTES;
-        while (path.throttle.allowance() > 0 && context.outbox.bytes() < turnEnd) {
-            if (out.repair(now)) {
+        while (context.outbox.bytes() < turnEnd) {
+            boolean allowed = path.throttle.allowance() > 0;
+            if (out.addParity(now) || (allowed && out.repair(now))) {
                 continue;
             }
-            Lane lane = out.nextLane(now);
-            if (lane == null) {
+            Lane lane = allowed ? out.nextLane(now) : null;
+            if (lane != null) {
+                out.send(out.cut(lane, now), now);
+            } else if (!out.closeGroup(now)) {
                 break;
             }
-            OutboundPacket packet = out.cut(lane, now);
-            out.send(packet, now);
-            out.addParity(packet, now);
         }
         return path.throttle.endTurn(out.endTurn(now), now);
     }

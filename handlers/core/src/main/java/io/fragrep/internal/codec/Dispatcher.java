@@ -41,6 +41,8 @@ final class Dispatcher {
             if (stride >= 0) {
                 table.forReading(datagram, from, now).onFragment(datagram, stride, from, now);
             }
+        } else if (datagram.nextHeader == IpProtocol.PARITY) {
+            onParity(datagram, from, now);
         } else if (datagram.nextHeader != IpProtocol.ICMPV6) {
             tally.increment(FragrepCounter.UNKNOWN_MESSAGES);
         } else if (Icmpv6.hasValidChecksum(
@@ -53,17 +55,14 @@ final class Dispatcher {
 
     private void control(Arrival message, InetSocketAddress from, long now) {
         int typeAndCode = (int) (message.secondHeader >>> 48);
+
         switch (typeAndCode) {
             case Fragrep.DEFAULT_TYPE << 8 -> onReport(message, from, false, now);
             case CONTROL | ControlMessage.CREDIT_REPORT -> onReport(message, from, true, now);
             case CONTROL | ControlMessage.PROBE -> onProbe(message, from);
             case CONTROL | ControlMessage.ANSWER -> onAnswer(message, now);
-            case CONTROL | ControlMessage.PARITY -> {
-                Connection connection = table.withFlow(message.source, message.destination);
-                if (connection != null) {
-                    connection.onParity(message, from, now);
-                }
-            }
+
+            case CONTROL | ControlMessage.XOR -> onParity(message, from, now);
             case CONTROL | ControlMessage.REQUEST -> {
                 if (message.length < ControlMessage.REQUEST_PACKET
                         || (int) message.secondHeader - message.wordAt(4) < 0) {
@@ -82,6 +81,16 @@ final class Dispatcher {
                 }
             }
             default -> tally.increment(FragrepCounter.UNKNOWN_MESSAGES);
+        }
+    }
+
+    /** Parity starts no flow. */
+    private void onParity(Arrival row, InetSocketAddress from, long now) {
+        Connection connection = table.withFlow(row.source, row.destination);
+        if (connection == null) {
+            tally.increment(FragrepCounter.PARITY_WASTED);
+        } else {
+            connection.onParity(row, from, now);
         }
     }
 

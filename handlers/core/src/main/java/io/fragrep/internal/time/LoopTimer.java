@@ -90,7 +90,7 @@ public final class LoopTimer {
         }
     }
 
-    private static LongSupplier clockOf(EventExecutor executor) {
+    public static LongSupplier clockOf(EventExecutor executor) {
         if (TICKER_NANO_TIME != null) {
             return () -> tickerTime(executor);
         }

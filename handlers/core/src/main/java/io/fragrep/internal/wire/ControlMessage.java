@@ -10,7 +10,7 @@ import io.netty.buffer.ByteBuf;
  *    a padded probe, and its short answer:
  *  4 |  Length of the probe packet   |    Version    |     Zero      |
  *  8 |  a probe's padding ...
- *    the parity of a packet, as long as one of its full fragments:
+ *    version 1's parity of a packet, as long as one of its full fragments:
  *  4 |                        Identification                         |
  *  8 |  the XOR of the fragments' data ...
  *    a report:
@@ -27,13 +27,13 @@ public final class ControlMessage {
     public static final int TYPE = 201;
     public static final int PROBE = 0;
     public static final int ANSWER = 1;
-    public static final int PARITY = 2;
+    public static final int XOR = 2;
     public static final int CREDIT_REPORT = 3;
     public static final int REQUEST = 4;
     public static final int GOODBYE = 5;
     public static final int GOODBYE_ANSWER = 6;
 
-    /** The version that adds numbers, receipts, credit, requests and goodbyes. It is the highest that this release reads. */
+    /** The version that adds numbers, receipts, credit, goodbyes and rows of parity. It is the highest that this release reads. */
     public static final int CREDIT_VERSION = 2;
 
     /** The length of a message with one word after its checksum, IPv6 header included. */

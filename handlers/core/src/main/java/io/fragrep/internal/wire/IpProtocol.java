@@ -19,5 +19,8 @@ public final class IpProtocol {
     /** For experiments (RFC 3692). The codec's messages travel under it. */
     public static final int EXPERIMENT = 253;
 
+    /** For experiments too. The codec's parity travels under it. */
+    public static final int PARITY = 254;
+
     private IpProtocol() {}
 }

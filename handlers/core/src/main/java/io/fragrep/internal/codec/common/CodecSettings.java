@@ -15,6 +15,7 @@ public record CodecSettings(
         long maxReassemblyMemory,
         int maxPeers,
         int maxMtu,
+        double maxParityRatio,
         long inOrderWaitNanos,
         boolean repair,
         boolean acknowledgedWrites,

@@ -1,6 +1,7 @@
 package io.fragrep.internal.codec.common;
 
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.erasure.ReedSolomon;
 import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.Credit;
@@ -20,6 +21,7 @@ public final class Context {
     public final Outbox outbox = new Outbox();
     public final EventQueue events = new EventQueue();
     public final MessageCrc crc = new MessageCrc();
+    public final ReedSolomon erasureCode = new ReedSolomon();
 
     /** The low half of the inner source address. */
     public final long instance;

@@ -1,4 +1,4 @@
-/** Parity, and how much to send beyond the least. */
+/** How much parity to send. */
 @NullMarked
 package io.fragrep.internal.codec.parity;
 

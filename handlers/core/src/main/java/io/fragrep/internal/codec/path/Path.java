@@ -123,6 +123,11 @@ public final class Path {
         return Fragmenter.stride(datagramSize(), Ipv6Header.LENGTH);
     }
 
+    /** Tells whether the peer reads version 2, as its reports show. */
+    public boolean hasReceipts() {
+        return detector.isExact();
+    }
+
     /** A message had to be fragmented, so a larger MTU is worth looking for. */
     public void wantLargerMtu() {
         prober.wantLarger();
@@ -158,10 +163,10 @@ public final class Path {
         return number(size, Stamp.REPAIR, now);
     }
 
-    /** Writes the number of the datagram that was last taken into its header. */
-    public void label(ByteBuf datagram, int at) {
+    /** Writes the number of the datagram that was last taken into its header, with any flags. */
+    public void label(ByteBuf datagram, int at, int flags) {
         if (answers) {
-            datagram.setInt(at, receipts.interval.word() | log.lastNumber());
+            datagram.setInt(at, receipts.interval.word() | flags | log.lastNumber());
         }
     }
 
@@ -263,6 +268,11 @@ public final class Path {
     /** How long after a report on a burst the one on its next datagram may take. */
     public long tailWait() {
         return retries.tailWait();
+    }
+
+    /** When a report on a datagram is overdue, if reports on those just before it have come. */
+    public long reportOverdueAt(long stamp) {
+        return stamp + roundTrip.latest() + roundTrip.spread() + retries.tailWait();
     }
 
     // Reachability.

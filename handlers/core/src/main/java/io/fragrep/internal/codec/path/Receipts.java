@@ -23,10 +23,10 @@ final class Receipts {
     private long arrival;
     private long receivedAt;
     private long late;
-    private long sentNow;
-    private long sentBefore;
-    private long absentNow;
-    private long absentBefore;
+    /** What is not yet in the rate of loss: of this half of a round trip, and of the one before. */
+    private final LossRate.Sample young = new LossRate.Sample();
+
+    private final LossRate.Sample older = new LossRate.Sample();
     private long settledAt;
 
     Receipts(RoundTrip roundTrip, LossRate lossRate, Feedback feedback, long now) {
@@ -59,7 +59,7 @@ final class Receipts {
             if (named.number() == newest.number() && receipt.count() - last.count() > 0) {
                 int arrived = receipt.count() - last.count();
                 late = Math.min(MAX_LATE, late + arrived);
-                suspect(-arrived);
+                onLate(arrived);
                 last = receipt;
             }
             return;
@@ -95,8 +95,10 @@ final class Receipts {
         if (blamed) {
             feedback.lostBytes += lostBytes;
             settle(now);
-            sentNow += sent;
-            suspect(absent);
+            // Each gap that was not filled again has at least one datagram in it.
+            int gaps = Math.max(1, (receipt.gaps() - last.gaps()) & 0xFFFF);
+            young.add((float) Math.max(0, absent), gaps, (float) sent);
+            onLate(Math.max(0, -absent));
         }
     }
 
@@ -104,20 +106,17 @@ final class Receipts {
     void settle(long now) {
         long period = roundTrip.smoothed() / 2;
         for (int i = 0; i < 2 && now - settledAt >= (i + 1) * period; i++) {
-            lossRate.add((float) absentBefore, (int) sentBefore);
-            absentBefore = absentNow;
-            sentBefore = sentNow;
-            absentNow = sentNow = 0;
+            lossRate.add(older);
+            older.scale(0);
+            older.add(young);
+            young.scale(0);
         }
         settledAt = now - settledAt >= period ? now : settledAt;
     }
 
-    /** Takes datagrams that are absent, or if negative, that have come after all. */
-    private void suspect(long absent) {
-        long found = Math.min(absentBefore, Math.max(0, -absent));
-        absentBefore -= found;
-        absentNow += absent + found;
-        lossRate.takeBack((int) Math.min(MAX_LATE, Math.max(0, -absentNow)));
-        absentNow = Math.max(0, absentNow);
+    /** Takes datagrams that were absent, and have come after all. */
+    private void onLate(long count) {
+        float left = count - older.takeBack((float) count);
+        lossRate.takeBack(Math.min(MAX_LATE, left - young.takeBack(left)));
     }
 }

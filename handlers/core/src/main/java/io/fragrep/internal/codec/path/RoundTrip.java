@@ -96,6 +96,11 @@ public final class RoundTrip {
         return latest;
     }
 
+    /** How far a sample may be off. */
+    long spread() {
+        return 4 * variation;
+    }
+
     /** An answer that comes sooner than this after a datagram is not an answer to it. */
     public long tooSoon() {
         return least - least / 4;
@@ -104,11 +109,7 @@ public final class RoundTrip {
     /** How long an answer may take before it counts as late. */
     public long timeout() {
         return known
-                ? Math.max(smoothed, latest)
-                        + Math.max(4 * variation, smoothed / 16)
-                        + reportInterval
-                        + SLACK
-                        + peerAway
+                ? Math.max(smoothed, latest) + Math.max(spread(), smoothed / 16) + reportInterval + SLACK + peerAway
                 : INITIAL_TIMEOUT;
     }
 }

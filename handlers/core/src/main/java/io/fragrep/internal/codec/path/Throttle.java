@@ -22,6 +22,12 @@ public final class Throttle {
 
     private static final int MIN_BUFFER = 4096;
 
+    /** A burst of writes, a radio or a pause of either host may hold data up for so long, on a path that has room. */
+    private static final long MIN_FULL = MILLISECONDS.toNanos(100);
+
+    /** A shorter queue may be the noise of hosts and their timers. */
+    private static final long MIN_QUEUE = MILLISECONDS.toNanos(5);
+
     final Feedback feedback;
 
     private final Supplier<? extends RateController> controllers;
@@ -40,6 +46,8 @@ public final class Throttle {
     private boolean paced;
     private boolean backlogged;
     private long backloggedSince;
+    private boolean queued;
+    private long queuedSince;
     private boolean dry;
     private long drySince;
     private long backedUpAt;
@@ -61,6 +69,10 @@ public final class Throttle {
         return rate.windowBytes();
     }
 
+    public double maxRandomLoss() {
+        return rate.maxRandomLoss();
+    }
+
     /** The pacing rate, or 0 while there is none. */
     public long bytesPerSecond() {
         return pacer.bytesPerSecond();
@@ -71,9 +83,20 @@ public final class Throttle {
         return backlogged;
     }
 
-    /** Tells whether parity and copies would displace no data. */
-    public boolean hasRoomToSpare(long now) {
-        return !backlogged || now - backloggedSince < roundTrip.smoothed();
+    /** Tells whether data has been waiting all the while, for us or in a queue on the way out. */
+    public boolean isFull(long now) {
+        long lasting = Math.max(MIN_FULL, roundTrip.smoothed());
+        return (backlogged && now - backloggedSince >= lasting) || (queued && now - queuedSince >= lasting);
+    }
+
+    /** The bytes that the pacer allows now. Parity is never in flight, so it waits for nothing else. */
+    public long paceAllowance() {
+        return pacer.tokens();
+    }
+
+    /** When the pacer allows more. */
+    public long resumeAt() {
+        return pacer.resumeAt();
     }
 
     /** Tells whether the last turn was ended by the pacer. */
@@ -163,11 +186,19 @@ public final class Throttle {
     void tell(long newestSentAt, int datagramSize, long now) {
         if (feedback.deliveredBytes > 0 || feedback.lostBytes > 0) {
             noteIdle(now);
+            noteQueue(feedback.queueDelay, now);
             feedback.now = now;
             feedback.newestSentAt = newestSentAt;
             feedback.datagramSize = datagramSize;
             rate.onFeedback(feedback);
             feedback.reset();
+        }
+    }
+
+    private void noteQueue(long delay, long now) {
+        if (delay >= 0) {
+            queuedSince = queued ? queuedSince : now;
+            queued = delay > Math.max(MIN_QUEUE, roundTrip.least() / 4);
         }
     }
 

@@ -3,7 +3,6 @@ package io.fragrep.internal.codec.receive;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.common.Context;
-import io.fragrep.internal.codec.parity.Redundancy;
 import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.reassembly.Reassembler;
 import io.fragrep.internal.wire.Credit;
@@ -29,11 +28,9 @@ import org.jspecify.annotations.Nullable;
  * <p>A flow's admitted parcels are always its first ones, so that one Identification tells the sender which they are.
  */
 public final class Admission {
-    /** Larger parity is ignored: senders make it only for packets of many fragments. */
-    static final int MAX_PARITY = 65_536 / Redundancy.MIN_FRAGMENTS_FOR_PARITY;
 
     /** The most that one packet can be charged. */
-    private static final int PACKET_COST = Ipv6Header.MAX_PAYLOAD + Reassembler.ENTRY_OVERHEAD + MAX_PARITY;
+    private static final int PACKET_COST = Ipv6Header.MAX_PAYLOAD + Reassembler.ENTRY_OVERHEAD;
 
     /** While another waits, a flow keeps its place only if it sends so many new bytes in each stall time. */
     private static final int PROGRESS_BYTES = 8 * 1024;

@@ -3,13 +3,11 @@ package io.fragrep.internal.codec.receive;
 import io.fragrep.internal.codec.common.Arrival;
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.MessageHeader;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
-import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.CompositeByteBuf;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -31,7 +29,7 @@ final class Assembler {
     private final Admission admission;
     private final Deliveries deliveries;
     private final Rebuilder rebuilder;
-    private final Arrival rebuilt = new Arrival();
+
     private int runsInAll;
 
     Assembler(Context codec, Admission admission, Deliveries deliveries) {
@@ -39,7 +37,7 @@ final class Assembler {
         this.admission = admission;
         this.deliveries = deliveries;
         tally = codec.tally;
-        rebuilder = new Rebuilder(codec.allocator);
+        rebuilder = new Rebuilder(codec, admission.shared, this);
     }
 
     /** Takes one fragment, whose buffer the caller keeps. */
@@ -79,13 +77,11 @@ final class Assembler {
         switch (packet.memory.add(packet, header, fragment.buffer, fragment.at + DATA, size, firstWord & 0xFFFF, now)) {
             case COMPLETE -> {
                 admission.onStored(packet, size, now);
-                complete(packet, now);
+                complete(packet, fragment, now);
             }
             case STORED -> {
                 admission.onStored(packet, size, now);
-                if (packet.parity != null) {
-                    rebuild(packet, now);
-                }
+                rebuilder.onProgress(flow, id, null, now);
             }
             case DUPLICATE -> tally.increment(FragrepCounter.FRAGMENTS_DUPLICATE);
             case CONFLICT -> packet.discard(FragrepCounter.REASSEMBLIES_CONFLICTING);
@@ -93,19 +89,8 @@ final class Assembler {
         }
     }
 
-    /** Takes a parity message. Most come when their packet is whole, and are of no use. */
-    void addParity(Inbound flow, Arrival parity, long now) {
-        InboundPacket packet = flow.packets.find((int) parity.secondHeader);
-        int size = parity.length - ControlMessage.MIN_PACKET;
-        if (packet != null
-                && packet.parcel == null
-                && packet.parity == null
-                && packet.stride == size
-                && size <= Admission.MAX_PARITY
-                && packet.memory.reserve(packet, size, now)) {
-            packet.parity = ByteBufUtil.getBytes(parity.buffer, parity.at + ControlMessage.MIN_PACKET, size);
-            rebuild(packet, now);
-        }
+    void addParity(Inbound flow, Arrival row, long now) {
+        rebuilder.onRow(flow, row, now);
     }
 
     /** Returns the parcel that starts at an Identification, which may be new; or null if it contradicts what is known. */
@@ -139,6 +124,7 @@ final class Assembler {
         while (!flow.packets.isEmpty() && flow.packets.get(0).id - floor < 0) {
             flow.packets.get(0).discard(FragrepCounter.REASSEMBLIES_TIMED_OUT);
         }
+        rebuilder.onFloorRaised(flow, floor);
         int before = flow.settled.runs();
         flow.settled.raiseFloor(floor);
         runsInAll += flow.settled.runs() - before;
@@ -147,6 +133,7 @@ final class Assembler {
     }
 
     void discardAll(Inbound flow) {
+        rebuilder.discardAll(flow);
         while (!flow.packets.isEmpty()) {
             flow.packets.get(flow.packets.size() - 1).discard(FragrepCounter.REASSEMBLIES_EVICTED);
         }
@@ -159,24 +146,6 @@ final class Assembler {
     void forget(Inbound flow) {
         discardAll(flow);
         runsInAll -= flow.settled.runs();
-    }
-
-    private void rebuild(InboundPacket packet, long now) {
-        ByteBuf fragment = rebuilder.rebuild(packet);
-        if (fragment == null) {
-            return;
-        }
-        try {
-            tally.increment(FragrepCounter.FRAGMENTS_REBUILT);
-            packet.flow.beforeRebuilding(now);
-            rebuilt.load(fragment);
-            int stride = Inbound.check(rebuilt, tally);
-            if (stride >= 0) {
-                add(packet.flow, rebuilt, stride, now);
-            }
-        } finally {
-            fragment.release();
-        }
     }
 
     private void addWhole(Inbound flow, int id, Arrival fragment, long now) {
@@ -193,10 +162,13 @@ final class Assembler {
                 fragment.buffer.getBytes(fragment.at + DATA + header.length(), content.nioBuffer(0, size));
             }
             deliver(flow, id, 1, new Delivery(content.writerIndex(size), size, header.label(), flow, id), now);
+            KeptPackets.Copy copy =
+                    rebuilder.copy(flow, fragment, fragment.buffer, fragment.at + DATA, fragment.length - DATA);
+            rebuilder.onProgress(flow, id, copy, now);
         }
     }
 
-    private void complete(InboundPacket packet, long now) {
+    private void complete(InboundPacket packet, Arrival last, long now) {
         Inbound flow = packet.flow;
         MessageHeader header = verify(flow, packet.id, packet.data(), 0, packet.length(), now);
         if (flow.packets.find(packet.id) != packet) {
@@ -208,7 +180,7 @@ final class Assembler {
             return;
         }
         packet.headerLength = header.length();
-        packet.parity = null;
+        KeptPackets.Copy copy = rebuilder.copy(flow, last, packet.data(), 0, packet.length());
         if (header.cut()) {
             joinParcel(packet, header, now);
         } else if (contradictsParcel(flow, packet.id)) {
@@ -218,6 +190,7 @@ final class Assembler {
             int held = packet.data().capacity();
             deliver(flow, packet.id, 1, new Delivery(takeContent(packet), held, header.label(), flow, packet.id), now);
         }
+        rebuilder.onProgress(flow, packet.id, copy, now);
     }
 
     /** Checks a whole packet. If it is good, takes its floor and returns its header. */

@@ -62,6 +62,12 @@ public final class Inbound {
     @Nullable
     InOrderQueue inOrder;
 
+    // Parity.
+    final IdList<InboundGroup> groups = new IdList<>();
+
+    @Nullable
+    KeptPackets kept;
+
     // Admission.
     @Nullable
     InboundParcel waiting;
@@ -181,6 +187,7 @@ public final class Inbound {
             repaired = true;
             count(fragment, now);
         }
+
         context.assembler.add(this, fragment, stride, now);
         if (timing.isOverdue(context.reporter.batchBytes())) {
             report(now);
@@ -315,6 +322,13 @@ public final class Inbound {
     InboundParcel parcelOf(int id) {
         int index = parcels.indexAtOrBefore(id);
         return index >= 0 && id - parcels.get(index).endId() < 0 ? parcels.get(index) : null;
+    }
+
+    /** Returns the group with parity in hand that an Identification belongs to. */
+    @Nullable
+    InboundGroup groupOf(int id) {
+        int index = groups.indexAtOrBefore(id);
+        return index >= 0 && id - groups.get(index).endId() < 0 ? groups.get(index) : null;
     }
 
     /** The number of parcels, from the first, that are admitted. */

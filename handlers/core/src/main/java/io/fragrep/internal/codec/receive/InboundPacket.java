@@ -23,9 +23,6 @@ final class InboundPacket extends Reassembly implements IdList.Entry {
 
     int headerLength;
 
-    /** The XOR of all the fragments, if it has come and has not been used. */
-    byte @Nullable [] parity;
-
     InboundPacket(Inbound flow, int id, int stride, Reassembler memory) {
         this.flow = flow;
         this.id = id;

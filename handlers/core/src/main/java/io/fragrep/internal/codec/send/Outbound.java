@@ -1,7 +1,6 @@
 package io.fragrep.internal.codec.send;
 
 import io.fragrep.internal.codec.common.Context;
-import io.fragrep.internal.codec.parity.Redundancy;
 import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.codec.path.Stamp;
 import io.fragrep.internal.queue.Deadlines;
@@ -16,8 +15,6 @@ import org.jspecify.annotations.Nullable;
 
 /** The sending half of a connection. The path says how much may leave, and this says which fragments. */
 public final class Outbound {
-    /** In order, a lost repair holds up all the messages behind it, however small its own is. */
-    private static final int IN_ORDER_FRAGMENTS = 64;
 
     public final Backlog backlog;
     public final Path path;
@@ -27,9 +24,9 @@ public final class Outbound {
 
     private final CreditGate gate;
     private final Repairs repairs;
+    private final Protector protector;
     private final SendMemory.Share share;
     private @Nullable SizeAdvice advice;
-    private double thirdCopiesOwed;
 
     public Outbound(SendContext context, Path path, long now) {
         this.context = context;
@@ -38,6 +35,7 @@ public final class Outbound {
         backlog = new Backlog(context, path, now);
         gate = new CreditGate(codec, path);
         repairs = new Repairs(context, backlog, gate);
+        protector = new Protector(context, path, now);
         share = context.memory.open(backlog, now);
     }
 
@@ -81,29 +79,12 @@ public final class Outbound {
         if (packet == null || !fit(packet, now)) {
             return packet != null;
         }
-        double copies = codec.settings.inOrder() || path.throttle.hasRoomToSpare(now) ? copies(packet) : 1;
-        long allowed = 1 + (path.throttle.allowance() - 1) / ((long) Math.ceil(copies) * packet.segment);
+        long allowed = 1 + (path.throttle.allowance() - 1) / packet.segment;
         Bitmap resent = context.otherScratch.clear();
         for (int i = packet.lost.first(); i >= 0 && resent.size() < allowed; i = packet.lost.next(i)) {
             resent.add(i);
         }
-        ByteBuf out = codec.allocator.ioBuffer(resent.size() * (int) Math.ceil(copies) * packet.segment);
-        try {
-            for (int i = resent.first(); i >= 0; i = resent.next(i)) {
-                resend(packet, i, Stamp.REPAIR, out, now);
-            }
-            // The copies follow all the repairs, so that a short burst of loss does not take both.
-            for (int i = resent.first(); i >= 0 && copies > 1; i = resent.next(i)) {
-                sendCopy(packet, i, out, now);
-                thirdCopiesOwed += copies - 2;
-                if (thirdCopiesOwed >= 1) {
-                    thirdCopiesOwed--;
-                    sendCopy(packet, i, out, now);
-                }
-            }
-        } finally {
-            out.release();
-        }
+        resend(packet, resent, Stamp.REPAIR, true, now);
         repairs.passTurn();
         return true;
     }
@@ -128,9 +109,10 @@ public final class Outbound {
         int first = packet.sent;
         long fitting = 1 + (Math.min(packet.length, path.throttle.allowance()) - 1) / packet.segment;
         int count = (int) Math.min(packet.count() - first, fitting);
+        int flags = first + count == packet.count() && path.answers ? protector.add(packet, now) : 0;
         for (int i = first; i < first + count; i++) {
             packet.stamps[i] = path.send(packet.sizeOf(i), Stamp.FIRST, now);
-            path.label(packet.buffer, packet.at + i * packet.segment);
+            path.label(packet.buffer, packet.at + i * packet.segment, flags);
         }
         packet.firstStamp = first == 0 ? packet.stamps[0] : packet.firstStamp;
         packet.sent += count;
@@ -145,24 +127,19 @@ public final class Outbound {
         backlog.onSent(packet);
     }
 
-    /** Follows a packet's last fragment with parity, where that is likely to save a round trip. */
-    public void addParity(OutboundPacket packet, long now) {
-        if (packet.sent == packet.count()
-                && path.throttle.hasRoomToSpare(now)
-                && Redundancy.deservesParity(packet.count(), path.lossRate.proven(), path.roundTrip.least())) {
-            ByteBuf parity = context.builder.parity(packet, path.token);
-            path.sendExtra(packet.segment, now);
-            path.label(parity, 0);
-            codec.outbox.addControl(path.address(), parity, false);
-            codec.tally.increment(FragrepCounter.PARITY_SENT);
+    /** Sends rows of parity that are due, and tells whether there were any. */
+    public boolean addParity(long now) {
+        return protector.sendRows(now);
+    }
 
-            packet.parity = OutboundPacket.Parity.TRUSTED;
-        }
+    /** Nothing more can leave for now. Tells whether that has made parity due. */
+    public boolean closeGroup(long now) {
+        return protector.closeIfDue(now);
     }
 
     /** Ends a turn, and tells whether there is more that only the path holds back. */
     public boolean endTurn(long now) {
-        boolean hasData = nextLane(now) != null || repairs.next() != null;
+        boolean hasData = nextLane(now) != null || repairs.next() != null || protector.hasRows();
         gate.endTurn(backlog, now);
         return hasData;
     }
@@ -236,6 +213,7 @@ public final class Outbound {
         long next = backlog.isEmpty()
                 ? latest
                 : gate.nextDeadline(path.throttle.nextDeadline(repairs.nextDeadline(backlog.nextExpiry(latest))));
+        next = protector.nextDeadline(next);
         return awaitsReport() ? Deadlines.earlier(next, path.reportDue()) : next;
     }
 
@@ -267,15 +245,7 @@ public final class Outbound {
 
     private void retry(OutboundPacket packet, int ordinal, long now) {
         if (fit(packet, now)) {
-            ByteBuf out = codec.allocator.ioBuffer(2 * packet.segment);
-            try {
-                resend(packet, ordinal, Stamp.RETRY, out, now);
-                if (path.unanswered() <= 2 && copies(packet) > 1) {
-                    sendCopy(packet, ordinal, out, now);
-                }
-            } finally {
-                out.release();
-            }
+            resend(packet, context.otherScratch.clear().add(ordinal), Stamp.RETRY, path.unanswered() <= 2, now);
         }
     }
 
@@ -295,13 +265,6 @@ public final class Outbound {
         return unconfirmed && !path.throttle.isPaced() && !gate.isHolding();
     }
 
-    private double copies(OutboundPacket packet) {
-        double fragments = (double) packet.count() * packet.message.packets;
-        double exposed = Math.max(fragments, codec.settings.inOrder() ? IN_ORDER_FRAGMENTS : 1);
-        boolean hasParity = packet.parity != OutboundPacket.Parity.NONE;
-        return Redundancy.copies(packet.count(), exposed, hasParity, path.lossRate.proven());
-    }
-
     /** Tells whether a packet's fragments still fit the path. If not, it is cut again and all of it is due. */
     private boolean fit(OutboundPacket packet, long now) {
         if (packet.segment <= path.datagramSize()) {
@@ -319,27 +282,34 @@ public final class Outbound {
         return false;
     }
 
-    private void resend(OutboundPacket packet, int ordinal, int kind, ByteBuf out, long now) {
+    private void resend(OutboundPacket packet, Bitmap ordinals, int kind, boolean withParity, long now) {
         context.builder.unshare(packet);
-        if (packet.isInFlight(ordinal)) {
-            path.forget(packet.sizeOf(ordinal), 1);
+        int copies = withParity ? protector.onRepairs(packet, ordinals.size(), now) : 0;
+        ByteBuf out = codec.allocator.ioBuffer((ordinals.size() + copies) * packet.segment);
+        try {
+            for (int i = ordinals.first(); i >= 0; i = ordinals.next(i)) {
+                if (packet.isInFlight(i)) {
+                    path.forget(packet.sizeOf(i), 1);
+                }
+                packet.acknowledged.remove(i);
+                packet.lost.remove(i);
+                packet.stamps[i] = path.send(packet.sizeOf(i), kind, now);
+                emitAgain(packet, i, out);
+            }
+            for (int i = ordinals.first(); copies-- > 0; i = Math.max(ordinals.next(i), ordinals.first())) {
+                path.sendExtra(packet.sizeOf(i), now);
+                emitAgain(packet, i, out);
+            }
+        } finally {
+            out.release();
         }
-        packet.acknowledged.remove(ordinal);
-        packet.lost.remove(ordinal);
-        packet.stamps[ordinal] = path.send(packet.sizeOf(ordinal), kind, now);
-        emitAgain(packet, ordinal, out);
-    }
-
-    private void sendCopy(OutboundPacket packet, int ordinal, ByteBuf out, long now) {
-        path.sendExtra(packet.sizeOf(ordinal), now);
-        emitAgain(packet, ordinal, out);
     }
 
     /** A repair has a number of its own, and its original may still wait for the socket. So it is a copy. */
     private void emitAgain(OutboundPacket packet, int ordinal, ByteBuf out) {
         int size = packet.sizeOf(ordinal);
         int at = out.writerIndex();
-        path.label(out.writeBytes(packet.buffer, packet.at + ordinal * packet.segment, size), at);
+        path.label(out.writeBytes(packet.buffer, packet.at + ordinal * packet.segment, size), at, 0);
         codec.outbox.add(path.address(), out, at, size, size);
         codec.tally.increment(FragrepCounter.FRAGMENTS_RESENT);
     }

@@ -12,14 +12,6 @@ import org.jspecify.annotations.Nullable;
  * flight, lost (and so waiting for its repair), or acknowledged.
  */
 public final class OutboundPacket {
-    /** What parity does for the packet. */
-    enum Parity {
-        NONE,
-        /** It followed the last fragment, and one lost fragment is left to it. */
-        TRUSTED,
-        /** It may still rebuild a fragment, but repairs no longer wait for that. */
-        SENT
-    }
 
     final OutboundMessage message;
     final Lane lane;
@@ -48,9 +40,6 @@ public final class OutboundPacket {
     /** The stamp of the newest datagram that had arrived when a report last spoke of this packet. */
     long evidence;
 
-    /** When a report on the rebuilt fragment is late. It counts from the report on the last fragment. */
-    long parityDue;
-
     /** Until this time, a report that lacks an acknowledged fragment may just be an older one. */
     long staleUntil;
 
@@ -60,8 +49,14 @@ public final class OutboundPacket {
     /** Once true, a reported Ordinal may be of either cut, so it says nothing about which size crosses the path. */
     boolean recut;
 
-    Parity parity = Parity.NONE;
     boolean awaitsRepair;
+
+    /** Whether any of its fragments has been found lost and queued. */
+    boolean repaired;
+
+    /** The group whose parity covers it. */
+    @Nullable
+    ParityGroup group;
 
     @Nullable
     OutboundPacket previous;
@@ -88,7 +83,7 @@ public final class OutboundPacket {
         stamps = new long[(length + segment - 1) / segment];
         sent = mostAcknowledged = 0;
         recut = true;
-        parity = Parity.NONE;
+        group = null;
         acknowledged.clear();
         lost.clear();
     }
@@ -102,6 +97,11 @@ public final class OutboundPacket {
 
     int count() {
         return stamps.length;
+    }
+
+    /** Tells whether the receiver may have rebuilt some of it. */
+    boolean hasParity() {
+        return group != null && group.rowsSent > 0;
     }
 
     boolean isLastOfMessage() {
@@ -136,5 +136,6 @@ public final class OutboundPacket {
         recall(path, scratch);
         lost.clear();
         sent = 0;
+        group = null;
     }
 }

@@ -1,16 +1,16 @@
 package io.fragrep.internal.codec.send;
 
 import io.fragrep.internal.codec.common.Context;
-import io.fragrep.internal.codec.parity.ParitySum;
 import io.fragrep.internal.codec.path.Path;
+import io.fragrep.internal.erasure.ReedSolomon;
 import io.fragrep.internal.reassembly.Fragmenter;
-import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.Icmpv6;
 import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.internal.wire.MessageHeader;
+import io.fragrep.internal.wire.ParityHeader;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import java.nio.ByteBuffer;
@@ -26,7 +26,7 @@ final class PacketBuilder {
 
     private final Context codec;
     private final TrainPool pool;
-    private final ParitySum paritySum = new ParitySum();
+
     private ByteBuf shared = Unpooled.EMPTY_BUFFER;
 
     PacketBuilder(Context codec, TrainPool pool) {
@@ -67,14 +67,26 @@ final class PacketBuilder {
         return new OutboundPacket(message, lane, train, at, stride, now);
     }
 
-    /** Builds the parity message of a packet of several fragments. */
-    ByteBuf parity(OutboundPacket packet, long token) {
-        int stride = packet.segment - OVERHEAD;
-        paritySum.start(stride);
-        paritySum.add(packet.buffer, packet.at + OVERHEAD, packet.length - OVERHEAD, packet.segment);
-        ByteBuf message = codec.allocator.ioBuffer(packet.segment);
-        ControlMessage.start(message, codec.instance, token, ControlMessage.PARITY, packet.id);
-        return Icmpv6.seal(paritySum.writeTo(message, stride));
+    /** Builds a group's next rows of parity, back to back. */
+    ByteBuf parity(ParityGroup group, int count, Path path) {
+        ReedSolomon code = codec.erasureCode;
+        code.start(group.allFragments(), group.size);
+        int piece = 0;
+        for (OutboundPacket packet : group.packets) {
+            for (int i = 0; i < group.fragments; i++) {
+                code.putPiece(
+                        piece++, packet.buffer, packet.at + i * packet.segment + OVERHEAD, packet.sizeOf(i) - OVERHEAD);
+            }
+        }
+        int fragments = path.hasReceipts() ? group.fragments : ParityHeader.UNSTATED;
+        ByteBuf out = codec.allocator.ioBuffer(count * group.datagramSize());
+        for (int row = group.rowsSent; row < group.rowsSent + count; row++) {
+
+            new ParityHeader(group.packets.get(0).id, group.packets.size(), fragments, row, group.size)
+                    .write(out, codec.instance, path.token);
+            code.writeRow(row, out);
+        }
+        return fragments == ParityHeader.UNSTATED ? Icmpv6.seal(out) : out;
     }
 
     void endBatch() {

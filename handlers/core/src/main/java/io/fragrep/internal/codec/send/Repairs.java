@@ -91,7 +91,7 @@ final class Repairs {
                 }
                 if (!gate.admits(p.message)) {
                     p.recall(path, scratch);
-                } else if (p.parity != OutboundPacket.Parity.TRUSTED || p.lost.size() > 1) {
+                } else if (!isLeftToParity(p, now)) {
                     queue(p);
                 }
             }
@@ -154,7 +154,7 @@ final class Repairs {
         if (packet.lost.isEmpty()) {
             return;
         }
-        packet.parity = packet.parity == OutboundPacket.Parity.NONE ? packet.parity : OutboundPacket.Parity.SENT;
+        packet.repaired = true;
         if (!packet.awaitsRepair) {
             packet.awaitsRepair = true;
             packet.lane.repairs.add(packet);
@@ -176,9 +176,7 @@ final class Repairs {
     private void acknowledge(OutboundPacket packet, Bitmap received, long now) {
         // Before this report's own news makes it look recent.
         retract(packet, received, now);
-        if (packet.parity == OutboundPacket.Parity.TRUSTED && packet.isInFlight(packet.count() - 1)) {
-            packet.parityDue = now + path.tailWait();
-        }
+
         fresh.clear().addRange(0, packet.sent).retainAll(received).removeAll(packet.acknowledged);
         if (!fresh.isEmpty()) {
             Bitmap landed = packet.inFlight(scratch).retainAll(fresh);
@@ -186,7 +184,7 @@ final class Repairs {
             if (!packet.recut) {
                 path.onCrossed(packet.sizeOf(fresh.first()));
             }
-            boolean maybeRebuilt = packet.parity != OutboundPacket.Parity.NONE && received.size() >= packet.count();
+            boolean maybeRebuilt = packet.hasParity() && received.size() >= packet.count();
             for (int ordinal = landed.first(); ordinal >= 0; ordinal = landed.next(ordinal)) {
                 arrived(packet, packet.stamps[ordinal], maybeRebuilt, now);
             }
@@ -204,13 +202,13 @@ final class Repairs {
     private void arrived(OutboundPacket packet, long stamp, boolean maybeRebuilt, long now) {
         int kind = Stamp.kind(stamp);
         boolean overtaken = stamp - packet.evidence < 0;
+        boolean tooSoon = Stamp.age(stamp, now) < path.roundTrip.tooSoon();
         // A fragment that was rebuilt is no sign of reordering, and nor is its repair, which may be on its way still.
         boolean explained = maybeRebuilt
                 && switch (kind) {
                     case Stamp.FIRST -> overtaken;
-                    case Stamp.RETRY ->
-                        packet.parity == OutboundPacket.Parity.SENT && Stamp.age(stamp, now) < path.roundTrip.tooSoon();
-                    default -> true;
+                    case Stamp.RETRY -> packet.repaired && tooSoon;
+                    default -> !(tooSoon && path.hasReceipts());
                 };
         if (!explained) {
             path.onArrived(stamp, overtaken, !(maybeRebuilt && kind == Stamp.RETRY), now);
@@ -240,7 +238,7 @@ final class Repairs {
                 && (last < MAX_TAIL || tailStamp - packet.stamps[last - MAX_TAIL] >= 0)
                 && packet.stamps[last] - tailStamp > 0
                 && packet.stamps[last] - tailStamp < SAME_BURST;
-        tail = nearEnd && path.lossRate.proven() > LOSS_FOR_TAIL_RETRIES ? packet : null;
+        tail = nearEnd && path.lossRate.likely() > LOSS_FOR_TAIL_RETRIES ? packet : null;
         tailDue = now + path.tailWait();
     }
 
@@ -265,15 +263,22 @@ final class Repairs {
                 path.onLost(stamp, packet.sizeOf(ordinal));
             }
         }
-        // One lost fragment needs no repair, unless the parity has had its time or has been overtaken itself.
-        int last = packet.count() - 1;
-        boolean leftToParity = packet.parity == OutboundPacket.Parity.TRUSTED
-                && packet.lost.size() == 1
-                && packet.evidence - packet.stamps[last] <= 0
-                && (packet.isInFlight(last) || !isDue(packet.parityDue, now));
-        if (!leftToParity) {
+        if (!isLeftToParity(packet, now)) {
             queue(packet);
         }
+    }
+
+    /** Lost fragments need no repair while there may be rows enough for them, until those rows have had their time. */
+    private boolean isLeftToParity(OutboundPacket packet, long now) {
+        ParityGroup group = packet.group;
+        if (group == null || packet.lost.isEmpty() || (!group.open && packet.lost.size() > group.rows)) {
+            return false;
+        }
+        if (group.isPending()) {
+            return !isDue(now + path.tailWait(), now);
+        }
+        boolean overtaken = packet.evidence - group.stamp >= 0;
+        return !isDue(overtaken ? path.lostAt(group.stamp, now) : path.reportOverdueAt(group.stamp), now);
     }
 
     /** Tells whether a time has come, and if not, makes sure of another look then. */

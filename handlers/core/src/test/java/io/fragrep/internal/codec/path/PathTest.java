@@ -35,6 +35,7 @@ class PathTest {
                     1 << 20,
                     10,
                     0,
+                    2,
                     0,
                     true,
                     false,
