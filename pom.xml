@@ -97,6 +97,11 @@
         <artifactId>mockito-core</artifactId>
         <version>5.24.0</version>
       </dependency>
+      <dependency>
+        <groupId>com.google.code.gson</groupId>
+        <artifactId>gson</artifactId>
+        <version>2.13.2</version>
+      </dependency>
     </dependencies>
   </dependencyManagement>
 

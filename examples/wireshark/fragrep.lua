@@ -18,10 +18,18 @@ local SOFT_CODES = { [1] = "packet lost", [2] = "packet forwarded" }
 local PROBE_CODES = { [0] = "Probe", [1] = "Answer" }
 local GOODBYE_CODES = { [5] = "Goodbye", [6] = "Answer to a goodbye" }
 
+local INITIATION, DATA, MIN_SEALED = 0xF1, 0xF4, 28
+local SEALED_TYPES = { [INITIATION] = "Initiation", [0xF2] = "Response", [0xF3] = "Cookie reply", [DATA] = "Sealed data" }
+
 local fragrep = Proto("fragrep", "Fragment Retransmission")
 fragrep.prefs.icmpv6_type = Pref.uint("ICMPv6 type of reports", REPORT, "On native IPv6. Over UDP it is always 200.")
 
 local field = {
+    sealed_type = ProtoField.uint8("fragrep.sealed.type", "Type", base.HEX, SEALED_TYPES),
+    sealed_key_id = ProtoField.bytes("fragrep.sealed.key_id", "Key ID"),
+    sealed_index = ProtoField.uint32("fragrep.sealed.index", "Receiver's Index", base.HEX),
+    sealed_counter = ProtoField.uint32("fragrep.sealed.counter", "Counter"),
+
     source = ProtoField.ipv6("fragrep.source", "Inner source"),
     destination = ProtoField.ipv6("fragrep.destination", "Inner destination"),
     number = ProtoField.uint32("fragrep.number", "Number"),
@@ -429,7 +437,35 @@ local function dissect_datagram(tvb, pinfo, root)
     return packets > 0
 end
 
-fragrep:register_heuristic("udp", dissect_datagram)
+-- A codec with a key hides all but these fields, and so also where the next datagram of a batch starts.
+local function dissect_sealed(tvb, pinfo, root)
+    local kind = tvb:len() >= MIN_SEALED and tvb:range(1, 3):uint() == 0 and tvb:range(0, 1):uint()
+    local summary = SEALED_TYPES[kind]
+    if not summary then
+        return false
+    end
+
+    local tree = root:add(fragrep, tvb:range())
+    tree:add(field.sealed_type, tvb:range(0, 1))
+    if kind == INITIATION then
+        tree:add(field.sealed_key_id, tvb:range(4, 8))
+    else
+        tree:add(field.sealed_index, tvb:range(4, 4))
+        summary = summary .. " for " .. tvb:range(4, 4):bytes():tohex(true)
+    end
+    if kind == DATA then
+        tree:add(field.sealed_counter, tvb:range(8, 4))
+        summary = summary .. " #" .. tvb:range(8, 4):uint()
+    end
+    tree:append_text(", " .. summary)
+    pinfo.cols.protocol:set("FRAGREP")
+    pinfo.cols.info:set(summary)
+    return true
+end
+
+fragrep:register_heuristic("udp", function(tvb, pinfo, root)
+    return dissect_sealed(tvb, pinfo, root) or dissect_datagram(tvb, pinfo, root)
+end)
 
 ---------------------------------------------------------------------------------------------------------------------
 -- On native IP, after Wireshark's own dissectors have found the headers

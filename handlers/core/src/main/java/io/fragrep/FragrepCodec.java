@@ -5,6 +5,8 @@ import io.fragrep.internal.channel.IcmpErrors;
 import io.fragrep.internal.channel.Rehearsal;
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.keys.KeyTable;
+import io.fragrep.internal.noise.X25519;
 import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.message.MessageGivenUpEvent;
@@ -39,7 +41,7 @@ import org.jspecify.annotations.Nullable;
  * <h2>The promise</h2>
  *
  * A message arrives whole or not at all, never twice and never corrupt. Messages may overtake each other unless you ask
- * for {@linkplain Builder#inOrder order}. Nothing is encrypted or authenticated.
+ * for {@linkplain Builder#inOrder order}. Nothing is encrypted or authenticated unless you set a {@linkplain Builder#sharedKey key}.
  *
  * <h2>Writes</h2>
  *
@@ -116,7 +118,9 @@ public final class FragrepCodec extends ChannelDuplexHandler {
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
         context = ctx;
-        Rehearsal.runOnce(ctx, () -> builder().maxMtu(1500).build());
+        Builder rehearsed = builder().maxMtu(1500);
+        rehearsed.keys = settings.keys() == null ? null : KeyTable.single(new byte[32]);
+        Rehearsal.runOnce(ctx, settings.keys() != null, rehearsed::build);
         endpoint = new Endpoint(ctx, settings, tally, random);
         endpoint.resume();
     }
@@ -229,10 +233,30 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         private boolean acknowledgedWrites;
         private boolean plainClients;
         private boolean offload = true;
+        private @Nullable KeyTable keys;
         private Supplier<? extends RateController> rateController = RateController::adaptive;
 
         private Builder() {
             NettyJars.check();
+        }
+
+        /**
+         * Makes all traffic private and authentic, under a key that the peers hold too. The codec then answers nobody
+         * who lacks it. The first write to a peer waits one round trip for a handshake.
+         *
+         * @throws IllegalStateException if a {@link #keyRing} is set
+         */
+        public Builder sharedKey(SharedKey key) {
+            return keys(KeyTable.single(Objects.requireNonNull(key, "key").bytes()));
+        }
+
+        /**
+         * Is like {@link #sharedKey}, for a server whose clients each have a key of their own. The ring may change while the codec runs.
+         *
+         * @throws IllegalStateException if a {@link #sharedKey} is set
+         */
+        public Builder keyRing(KeyRing ring) {
+            return keys(Objects.requireNonNull(ring, "ring").table);
         }
 
         /** Sets the largest message that is sent or accepted, up to 1 GiB. The default is 16 MiB. */
@@ -368,8 +392,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
         /**
          * Makes a codec for one channel.
          *
-         * @throws IllegalArgumentException if a memory limit is too small for the largest message, or if writes are to
-         *     be acknowledged without repair
+         * @throws IllegalArgumentException if a memory limit is too small for the largest message, if writes are to be acknowledged without repair, or if plain clients are to be served with a key
          */
         public FragrepCodec build() {
             return new FragrepCodec(settings(), new SecureRandom());
@@ -379,6 +402,10 @@ public final class FragrepCodec extends ChannelDuplexHandler {
             if (acknowledgedWrites && !repair) {
                 throw new IllegalArgumentException(
                         "acknowledgedWrites needs repair: without it no peer confirms anything");
+            }
+            if (plainClients && keys != null) {
+                throw new IllegalArgumentException(
+                        "plainClients cannot be used with a key: anybody could send without it");
             }
             // A factory that cannot work fails here, and not at some later write.
             Objects.requireNonNull(rateController.get(), "the rateController factory returned null");
@@ -399,7 +426,17 @@ public final class FragrepCodec extends ChannelDuplexHandler {
                     acknowledgedWrites,
                     plainClients,
                     offload,
+                    keys,
                     rateController);
+        }
+
+        private Builder keys(KeyTable table) {
+            if (keys != null && keys.hasNames != table.hasNames) {
+                throw new IllegalStateException("a codec takes a sharedKey or a keyRing, and not both");
+            }
+            X25519.checkAvailable();
+            keys = table;
+            return this;
         }
 
         private long memory(String name, long bytes) {

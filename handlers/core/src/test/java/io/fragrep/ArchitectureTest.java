@@ -35,8 +35,8 @@ class ArchitectureTest {
             .importUrl(FragrepCodec.class.getProtectionDomain().getCodeSource().getLocation());
 
     private static final DescribedPredicate<JavaClass> INTERNAL = resideInAPackage("io.fragrep.internal..");
-    private static final DescribedPredicate<JavaClass> WIRE =
-            resideInAnyPackage("io.fragrep.internal.wire..", "io.fragrep.internal.erasure..");
+    private static final DescribedPredicate<JavaClass> WIRE = resideInAnyPackage(
+            "io.fragrep.internal.wire..", "io.fragrep.internal.erasure..", "io.fragrep.internal.noise..");
 
     /** The internal parts of handlers. Any other internal package holds engines. */
     private static final DescribedPredicate<JavaClass> GLUE = resideInAnyPackage(

@@ -78,10 +78,10 @@ class ClockTest {
                         int size = Math.min(run.segment, run.length() - offset);
                         if (luck.nextDouble() > 0.08 && tick < 4800 && (tick < 1500 || size <= 1232)) {
                             path.add(new InFlight(
-                                    run.buffer.retainedSlice(run.at + offset, size), outbox == forward, tick + 40));
+                                    run.buffer().retainedSlice(run.at() + offset, size), outbox == forward, tick + 40));
                         }
                     }
-                    run.buffer.release();
+                    run.buffer().release();
                 }
             }
         }

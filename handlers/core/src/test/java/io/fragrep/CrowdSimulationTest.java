@@ -17,6 +17,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.SplittableRandom;
 import java.util.function.Function;
+import java.util.function.Supplier;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 
@@ -33,13 +34,25 @@ class CrowdSimulationTest {
     void noMessageIsLostByOurOwnDoing() {
         SimulationTest.forEachSeed(300, seed -> {
             try (Crowd crowd = new Crowd(seed)) {
-                new Story(crowd).play();
+                new Story(crowd, FragrepCodec::builder).play();
+            }
+        });
+    }
+
+    @Test
+    void aKeyLosesNoneEitherAndNoNonceIsUsedTwice() {
+        SimulationTest.forEachSeed(80, seed -> {
+            try (NonceLog nonces = new NonceLog();
+                    Crowd crowd = new Crowd(seed)) {
+                new Story(crowd, Keys::keyed).play();
+                assertThat(nonces.count()).isGreaterThanOrEqualTo(crowd.messages.isEmpty() ? 0 : 1);
             }
         });
     }
 
     private static final class Story {
         private final Crowd crowd;
+        private final Supplier<FragrepCodec.Builder> builders;
         private final SplittableRandom random;
         private final List<Crowd.Node> running = new ArrayList<>();
         private final Map<Crowd.Node, Long> memoryLimits = new HashMap<>();
@@ -51,8 +64,9 @@ class CrowdSimulationTest {
         private final Set<InetSocketAddress> interrupted = new HashSet<>();
         private final Set<InetSocketAddress> restarted = new HashSet<>();
 
-        Story(Crowd crowd) {
+        Story(Crowd crowd, Supplier<FragrepCodec.Builder> builders) {
             this.crowd = crowd;
+            this.builders = builders;
             random = crowd.random.split();
         }
 
@@ -83,7 +97,7 @@ class CrowdSimulationTest {
         private Crowd.Node start(Function<FragrepCodec.Builder, Crowd.Node> starter) {
             long send = random.nextLong(2 * LARGEST, 8 * LARGEST);
             long receive = random.nextLong(2 * LARGEST, 8 * LARGEST);
-            FragrepCodec.Builder settings = FragrepCodec.builder()
+            FragrepCodec.Builder settings = builders.get()
                     .maxMessageSize(LARGEST)
                     .maxSendMemory(send)
                     .maxReassemblyMemory(receive)

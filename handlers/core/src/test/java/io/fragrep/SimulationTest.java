@@ -26,7 +26,18 @@ import org.junit.jupiter.api.Test;
 class SimulationTest {
     @Test
     void thePromiseHoldsUnderEveryFault() {
-        forEachSeed(400, seed -> simulate(new SplittableRandom(seed)));
+        forEachSeed(400, seed -> simulate(new SplittableRandom(seed), FragrepCodec.builder()));
+    }
+
+    /** The paths change their MTU, so packets are cut again as well as repaired. */
+    @Test
+    void itHoldsWithAKeyAndNoNonceIsUsedTwice() {
+        forEachSeed(100, seed -> {
+            try (NonceLog nonces = new NonceLog()) {
+                simulate(new SplittableRandom(seed), Keys.keyed());
+                assertThat(nonces.count()).isPositive();
+            }
+        });
     }
 
     static void forEachSeed(int seeds, IntConsumer simulation) {
@@ -43,12 +54,12 @@ class SimulationTest {
                 });
     }
 
-    private static void simulate(SplittableRandom random) {
+    private static void simulate(SplittableRandom random, FragrepCodec.Builder builder) {
         // A harsh run may lose messages, if it says so. A mild one must deliver them all.
         boolean harsh = random.nextBoolean();
         boolean inOrder = random.nextInt(4) == 0;
         try (Conversation talk =
-                new Conversation(settings(random, harsh, inOrder), DeliveryTest.startingAt(firstId(random)))) {
+                new Conversation(settings(builder, random, harsh, inOrder), DeliveryTest.startingAt(firstId(random)))) {
             for (int phase = random.nextInt(1, 4); phase > 0; phase--) {
                 talk.link.a().impair(impairment(random, harsh));
                 talk.link.b().impair(impairment(random, harsh));
@@ -85,9 +96,9 @@ class SimulationTest {
         }
     }
 
-    private static FragrepCodec.Builder settings(SplittableRandom random, boolean harsh, boolean inOrder) {
-        FragrepCodec.Builder settings =
-                FragrepCodec.builder().acknowledgedWrites(true).maxMessageSize(300_000);
+    private static FragrepCodec.Builder settings(
+            FragrepCodec.Builder settings, SplittableRandom random, boolean harsh, boolean inOrder) {
+        settings.acknowledgedWrites(true).maxMessageSize(300_000);
         if (inOrder) {
             settings.inOrder(harsh ? millis(random.nextInt(1, 300)) : Duration.ofMinutes(10));
         }

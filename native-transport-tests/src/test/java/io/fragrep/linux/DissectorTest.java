@@ -5,6 +5,7 @@ import static io.fragrep.linux.Packets.udp;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.fragrep.FragrepCodec;
+import io.fragrep.SharedKey;
 import io.fragrep.fragment.FragmentEncoder;
 import io.fragrep.fragment.FragrepResponder;
 import io.fragrep.fragment.ParcelPacket;
@@ -385,6 +386,21 @@ class DissectorTest {
     }
 
     /** Five fragments of which the middle one is lost, a labelled message, and a parcel. */
+    @Test
+    void aCodecWithAKeyShowsOnlyItsOuterFields() throws IOException {
+        FragrepCodec.Builder keyed = FragrepCodec.builder().sharedKey(SharedKey.parse("A".repeat(43)));
+        EmbeddedChannel client = new EmbeddedChannel(capture.tap(A, B), keyed.build());
+        try (VirtualLink link = new VirtualLink(client, new EmbeddedChannel(capture.tap(B, A), keyed.build()))) {
+            client.writeAndFlush(new DatagramPacket(bytes(100), link.b().address()));
+            link.runUntilIdle(Duration.ofMinutes(5));
+        }
+
+        // The Key ID is from: printf 'fragrep id' | openssl dgst -sha256 -mac HMAC -macopt hexkey:00
+        assertThat(dissect("fragrep", "sealed.type", "sealed.key_id", "sealed.counter", "id"))
+                .containsExactly("0xf1 c4d637209cef14ac", "0xf1 c4d637209cef14ac", "0xf2", "0xf2", "0xf4 0", "0xf4 0");
+        assertThat(Set.copyOf(dissect("fragrep.sealed.index", "sealed.index"))).hasSize(2);
+    }
+
     private void recordCodec() {
         EmbeddedChannel client = new EmbeddedChannel(
                 capture.tap(A, B), FragrepCodec.builder().maxMtu(1500).build());

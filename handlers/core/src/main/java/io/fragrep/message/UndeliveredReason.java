@@ -21,5 +21,8 @@ public enum UndeliveredReason {
     /** Given up: the channel closed, or the codec was removed. It may have arrived. */
     CLOSED,
     /** Given up: the socket refused a part of a message that is not repaired. The cause is the socket's error. */
-    SEND_FAILED
+    SEND_FAILED,
+
+    /** Refused: the codec has keys, and none is for this recipient. It is a group, or names no key in the ring. */
+    NO_KEY
 }

@@ -45,6 +45,12 @@ public enum FragrepCounter {
     UNKNOWN_MESSAGES("Control messages or message versions that this release does not know"),
     UNSOLICITED("Control messages dropped because they match nothing that was sent"),
 
+    // Keys.
+    HANDSHAKES("Handshakes that ended, which includes the renewals of keys"),
+    HANDSHAKES_DEFERRED("Handshakes that were put off under load, which their senders repeat"),
+    UNAUTHENTIC("Datagrams dropped because they were not sealed with a key that the codec holds"),
+    REPLAYED("Sealed datagrams dropped because they had come before, or were too old to tell"),
+
     // ICMP errors.
     ICMP_ERRORS_SENT("Parameter Problem and Time Exceeded messages sent"),
     ICMP_ERRORS_SUPPRESSED("ICMP errors held back by the rate limit or a no-reply rule"),

@@ -114,7 +114,11 @@ final class RouteNetlink implements Closeable {
     private void execute(String action) throws IOException {
         int length = message.position();
         socket.write(message.putInt(0, length), 0, length);
-        int answered = socket.read(message, 0, message.capacity());
+        checkAnswer(message, socket.read(message, 0, message.capacity()), action);
+    }
+
+    /** Returns only if the first bytes of a buffer are an acknowledgement. */
+    static void checkAnswer(ByteBuffer message, int answered, String action) throws IOException {
         if (answered < HEADER_LENGTH + Integer.BYTES || message.getShort(4) != NLMSG_ERROR) {
             throw new IOException("Cannot " + action + ": the kernel did not acknowledge the request");
         }

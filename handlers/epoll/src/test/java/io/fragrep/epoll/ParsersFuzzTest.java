@@ -2,18 +2,23 @@ package io.fragrep.epoll;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.catchThrowable;
 
 import com.code_intelligence.jazzer.junit.FuzzTest;
 import io.fragrep.filter.SenderFilter;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.Arrays;
 import java.util.Optional;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** What the channels parse: a packet's length from the network, and a prefix from the user. */
+/** What the channels parse: a packet's length from the network, netlink's answers, and a prefix from the user. */
 class ParsersFuzzTest {
     private static final String ADDRESSES = "20010db8000000000000000000000001".repeat(2);
 
@@ -23,6 +28,12 @@ class ParsersFuzzTest {
                         "6000000000140640" + ADDRESSES + "00".repeat(20),
                         "6000000000000040" + ADDRESSES + "1100c20400010000",
                         "450000140000000040110000c0000201c0000202")
+                .map(ByteBufUtil::decodeHexDump);
+    }
+
+    static Stream<byte[]> netlinkAnswers() {
+        String header = "24000000" + "02000001" + "00000000" + "39300000";
+        return Stream.of(header + "00000000", header + "ffffffff", header + "00000080", header + "07000000", header, "")
                 .map(ByteBufUtil::decodeHexDump);
     }
 
@@ -57,6 +68,21 @@ class ParsersFuzzTest {
             assertThat(DeviceAddress.parse(address.toString())).isEqualTo(address);
             SenderFilter.builder().allow(address.toString());
         });
+    }
+
+    @MethodSource("netlinkAnswers")
+    @FuzzTest
+    void onlyAnAcknowledgementFromNetlinkIsASuccess(byte[] input) {
+        ByteBuffer answer = ByteBuffer.wrap(Arrays.copyOf(input, 512)).order(ByteOrder.LITTLE_ENDIAN);
+        // netlink(7): the type NLMSG_ERROR, and after the header an error of 0.
+        boolean acknowledges = input.length >= 20 && answer.getShort(4) == 2 && answer.getInt(16) == 0;
+
+        Throwable refusal = catchThrowable(() -> RouteNetlink.checkAnswer(answer, Math.min(512, input.length), "act"));
+
+        assertThat(refusal == null).isEqualTo(acknowledges);
+        if (refusal != null) {
+            assertThat(refusal).isInstanceOf(IOException.class).hasMessageStartingWith("Cannot act");
+        }
     }
 
     /** A subclass, such as NumberFormatException, is an accident and names no cause. */

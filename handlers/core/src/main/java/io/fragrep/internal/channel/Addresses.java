@@ -1,5 +1,7 @@
 package io.fragrep.internal.channel;
 
+import io.fragrep.internal.codec.common.CodecSettings;
+import io.fragrep.message.KeyedAddress;
 import io.netty.channel.Channel;
 import java.net.Inet6Address;
 import java.net.InetAddress;
@@ -15,6 +17,15 @@ final class Addresses {
     static @Nullable InetSocketAddress orConnected(@Nullable Object named, Channel channel) {
         Object address = named != null ? named : channel.remoteAddress();
         return address instanceof InetSocketAddress inet ? inet : null;
+    }
+
+    /** Returns how the engine knows the peer that the application means. A key's name counts only with a ring. */
+    static InetSocketAddress peer(InetSocketAddress address, CodecSettings settings) {
+        if (!(address instanceof KeyedAddress keyed)) {
+            return unmapped(address);
+        }
+        InetSocketAddress place = unmapped(new InetSocketAddress(keyed.getAddress(), keyed.getPort()));
+        return settings.namesKeys() ? new KeyedAddress(place, keyed.keyName()) : place;
     }
 
     /**

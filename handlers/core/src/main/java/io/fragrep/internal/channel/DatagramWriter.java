@@ -11,9 +11,11 @@ import io.netty.channel.socket.DatagramChannel;
 import io.netty.channel.socket.DatagramPacket;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
+import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.nio.channels.ClosedChannelException;
 import java.util.function.BiConsumer;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -36,6 +38,10 @@ final class DatagramWriter {
     private final Tally tally;
     private final BiConsumer<InetSocketAddress, Throwable> onError;
     private final Runnable onFollowersTold;
+
+    /** Seals a run if there is a key, and tells whether it may leave. */
+    private final Predicate<Outbox.Run> sealer;
+
     private boolean segmenting;
     private boolean loggedError;
     private int waitingControl;
@@ -47,12 +53,14 @@ final class DatagramWriter {
             ChannelHandlerContext ctx,
             SocketTuning tuning,
             Tally tally,
+            Predicate<Outbox.Run> sealer,
             BiConsumer<InetSocketAddress, Throwable> onError,
             Runnable onFollowersTold) {
         this.ctx = ctx;
         this.tuning = tuning;
         segmenting = tuning.canSegment();
         this.tally = tally;
+        this.sealer = sealer;
         this.onError = onError;
         this.onFollowersTold = onFollowersTold;
     }
@@ -67,11 +75,19 @@ final class DatagramWriter {
                 ctx.channel() instanceof DatagramChannel socket && socket.isConnected() ? socket.remoteAddress() : null;
         for (; run != null; run = outbox.poll()) {
             run.begin();
+            Throwable failure = null;
             try {
-                write(run);
+                if (sealer.test(run)) {
+                    write(run);
+                } else if (!run.control) {
+                    failure = new IOException("no handshake with " + run.recipient + " holds");
+                }
+            } catch (RuntimeException | Error thrown) {
+                failure = thrown;
+                throw thrown;
             } finally {
-                run.buffer.release();
-                end(run, null);
+                run.buffer().release();
+                end(run, failure);
             }
         }
         ctx.flush();
@@ -88,13 +104,13 @@ final class DatagramWriter {
         for (int offset = 0; offset < run.length(); offset += batch) {
             int length = Math.min(batch, run.length() - offset);
             if (segmenting && length > run.segment) {
-                ByteBuf datagrams = run.buffer.retainedSlice(run.at + offset, length);
+                ByteBuf datagrams = run.buffer().retainedSlice(run.at() + offset, length);
                 // Kept until the write is done, to be sent again plainly if need be.
-                run.buffer.retain();
+                run.buffer().retain();
                 run.begin();
-                ctx.write(batch(datagrams, run)).addListener(new Batch(run, run.at + offset, length));
+                ctx.write(batch(datagrams, run)).addListener(new Batch(run, run.at() + offset, length));
             } else {
-                writePlain(run, run.at + offset, length);
+                writePlain(run, run.at() + offset, length);
             }
         }
     }
@@ -117,7 +133,7 @@ final class DatagramWriter {
                 check(write, run.recipient);
             }
         };
-        ctx.write(datagram(run.buffer.retain(), run)).addListener(listener);
+        ctx.write(datagram(run.buffer().retain(), run)).addListener(listener);
     }
 
     /** Returns the future of the first datagram. */
@@ -135,7 +151,7 @@ final class DatagramWriter {
 
     private ChannelFuture writeOne(Outbox.Run run, int at, int left) {
         run.begin();
-        return ctx.write(datagram(run.buffer.retainedSlice(at, Math.min(run.segment, left)), run));
+        return ctx.write(datagram(run.buffer().retainedSlice(at, Math.min(run.segment, left)), run));
     }
 
     /** BSD and macOS refuse a write that names a recipient on a connected socket, with EISCONN. */
@@ -201,7 +217,7 @@ final class DatagramWriter {
                     check(write, run.recipient);
                 }
             } finally {
-                run.buffer.release();
+                run.buffer().release();
                 end(run, failure);
             }
         }

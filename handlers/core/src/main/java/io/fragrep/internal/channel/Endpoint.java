@@ -5,10 +5,13 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.Engine;
+import io.fragrep.internal.codec.common.Access;
 import io.fragrep.internal.codec.common.Arrival;
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.codec.seal.Sealer;
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.time.LoopTimer;
 import io.fragrep.internal.wire.Credit;
 import io.fragrep.metrics.PathStatus;
@@ -45,6 +48,7 @@ public final class Endpoint {
     private final ChannelHandlerContext ctx;
     private final Context context;
     private final Engine engine;
+    private final @Nullable Sealer sealer;
     private final Arrival arrival = new Arrival();
     private final SocketTuning tuning;
     private final SocketFacts socket;
@@ -74,7 +78,10 @@ public final class Endpoint {
         socket = new SocketFacts(ctx.channel(), handoff == null ? Credit.NO_LIMIT : Handoff.LIMIT / 2, timer);
         engine = new Engine(context, socket::isGroup);
 
-        writer = new DatagramWriter(ctx, tuning, tally, engine::onSocketError, this::tellLateResults);
+        sealer = settings.keys() == null ? null : new Sealer(context, settings.keys(), engine::onOpened, timer.now());
+        context.access = sealer == null ? Access.FREE : sealer;
+
+        writer = new DatagramWriter(ctx, tuning, tally, this::seal, engine::onSocketError, this::tellLateResults);
         PlainClients plainClients = settings.plainClients() ? new PlainClients(settings.maxPeers()) : null;
         intake = new WriteIntake(ctx, engine, plainClients, tuning.takesBatches());
         reader = new Reader(ctx, engine, plainClients, timer);
@@ -130,6 +137,11 @@ public final class Endpoint {
             }
             if (linger.isClosed()) {
                 return;
+            } else if (sealer != null) {
+                InetSocketAddress peer = sealer.open(packet.content(), from, arrival, lastReadAt);
+                if (peer != null) {
+                    engine.read(arrival, peer, lastReadAt);
+                }
             } else if (arrival.load(packet.content())) {
                 engine.read(arrival, from, lastReadAt);
             } else {
@@ -169,7 +181,7 @@ public final class Endpoint {
     }
 
     public @Nullable PathStatus status(InetSocketAddress peer) {
-        return peer.isUnresolved() ? null : engine.status(Addresses.unmapped(peer));
+        return peer.isUnresolved() ? null : engine.status(Addresses.peer(peer, context.settings));
     }
 
     /** Closes the channel when the peers have had their due. */
@@ -195,10 +207,17 @@ public final class Endpoint {
     private void release() {
         timer.cancel();
         engine.close();
+        if (sealer != null) {
+            sealer.close();
+        }
         tuning.restore();
         reader.drain();
         context.events.tell(fireEvent);
         updateWritability();
+    }
+
+    private boolean seal(Outbox.Run run) {
+        return sealer == null || run.isSealed() || sealer.seal(run, timer.now());
     }
 
     private void writeOut() {
@@ -219,6 +238,9 @@ public final class Endpoint {
         sentSinceRead = 0;
         reader.startSlice();
         linger.onTime();
+        if (sealer != null) {
+            sealer.sweep(timer.now());
+        }
         try {
             engine.onTime(timer.now());
         } catch (RuntimeException | Error failure) {

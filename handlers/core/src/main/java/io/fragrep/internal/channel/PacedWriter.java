@@ -61,7 +61,7 @@ public final class PacedWriter {
         this.ctx = ctx;
         this.tally = tally;
         SocketTuning tuning = new SocketTuning(ctx.channel(), offload, 0);
-        writer = new DatagramWriter(ctx, tuning, tally, (recipient, cause) -> {}, this::tellResults);
+        writer = new DatagramWriter(ctx, tuning, tally, run -> true, (recipient, cause) -> {}, this::tellResults);
         timer = new LoopTimer(ctx, this::send);
         int buffer = tuning.receiveBuffer();
         if (bitsPerSecond > 0) {

@@ -28,6 +28,7 @@ import java.util.function.Supplier;
 public final class Rehearsal {
     private static final InternalLogger LOG = InternalLoggerFactory.getInstance(Rehearsal.class);
     private static final AtomicBoolean DONE = new AtomicBoolean();
+    private static final AtomicBoolean DONE_WITH_KEY = new AtomicBoolean();
     private static final int MESSAGES = 120;
 
     /** A slow host rehearses less, and does not keep its application waiting for longer. */
@@ -51,9 +52,10 @@ public final class Rehearsal {
         receiver = channel(codecs.get(), allocator);
     }
 
-    /** Rehearses if this is the first codec in the JVM that has a socket. */
-    public static void runOnce(ChannelHandlerContext ctx, Supplier<ChannelHandler> codecs) {
-        if (ctx.channel() instanceof DatagramChannel && !DONE.getAndSet(true)) {
+    /** Rehearses if this is the first codec in the JVM that has a socket, or the first such with a key. */
+    public static void runOnce(ChannelHandlerContext ctx, boolean keyed, Supplier<ChannelHandler> codecs) {
+        if (ctx.channel() instanceof DatagramChannel && !(keyed ? DONE_WITH_KEY : DONE).getAndSet(true)) {
+            DONE.set(true);
             try {
                 run(codecs, ctx.alloc(), LoopTimer.clockOf(ctx.executor()));
             } catch (RuntimeException | OutOfMemoryError failure) {

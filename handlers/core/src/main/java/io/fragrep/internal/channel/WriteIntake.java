@@ -62,7 +62,7 @@ final class WriteIntake {
         }
         if (recipient != written || unmapped == null) {
             written = recipient;
-            unmapped = Addresses.unmapped(recipient);
+            unmapped = Addresses.peer(recipient, engine.context.settings);
         }
         InetSocketAddress peer = unmapped;
         if (plainClients != null && plainClients.isPlain(peer)) {

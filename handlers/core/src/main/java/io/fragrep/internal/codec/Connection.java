@@ -1,5 +1,6 @@
 package io.fragrep.internal.codec;
 
+import io.fragrep.internal.codec.common.Access;
 import io.fragrep.internal.codec.common.Arrival;
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.common.PeerKey;
@@ -20,8 +21,7 @@ import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
- * All that we know of one peer, in both directions, from the first datagram to the close. There is no handshake, so
- * each half starts when it is first needed: {@link Outbound} and its {@link Path} with a write, {@link Inbound} with a
+ * All that we know of one peer, in both directions, from the first datagram to the close. Each half starts when it is first needed: {@link Outbound} and its {@link Path} with a write, {@link Inbound} with a
  * fragment. The methods below follow a message's way.
  */
 final class Connection extends Deadlines.Timed implements Inbound.Owner {
@@ -107,7 +107,7 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     }
 
     private boolean send(Outbound out, Path path, long now) {
-        path.startTurn(now);
+        path.startTurn(!isSending() || context.access.isOpen(path.address(), now), now);
         out.startTurn(now);
         int turnEnd = context.outbox.bytes() + TURN_BYTES;
         while (context.outbox.bytes() < turnEnd) {
@@ -182,6 +182,14 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
         wake();
     }
 
+    /** A handshake has ended. What waited for it may leave, and a peer that was silent may be a new one that answers. */
+    void onOpened() {
+        if (outbound != null && (outbound.path.isGone() || outbound.path.isInDoubt())) {
+            context.sendProbe(outbound.path.address(), outbound.path.token, ControlMessage.MIN_PACKET);
+        }
+        wake();
+    }
+
     // Time.
 
     void onTime(long now) {
@@ -204,6 +212,9 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
     /** When {@link #onTime} and another turn are next needed, or {@code latest} if that is earlier. */
     long nextDeadline(long latest, long now) {
         long next = outbound == null ? latest : outbound.nextDeadline(latest);
+        if (outbound != null && outbound.path.isLocked()) {
+            next = Deadlines.earlier(next, now + Access.ASK_AGAIN_NANOS);
+        }
         return inbound == null ? next : inbound.nextDeadline(next, now);
     }
 

@@ -12,7 +12,9 @@ import io.fragrep.internal.codec.receive.Inbound;
 import io.fragrep.internal.codec.receive.ReceiveContext;
 import io.fragrep.internal.codec.send.SendContext;
 import io.fragrep.internal.codec.send.Write;
+import io.fragrep.internal.keys.KeyTable;
 import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.message.KeyedAddress;
 import io.fragrep.message.UndeliveredMessageException;
 import io.fragrep.message.UndeliveredReason;
 import io.fragrep.metrics.PathStatus;
@@ -71,6 +73,10 @@ public final class Engine {
             return refusal(
                     UndeliveredReason.TOO_LARGE, size, recipient, "maxMessageSize is " + settings.maxMessageSize());
         }
+        String keyless = settings.keys() == null ? null : whyNoKey(settings.keys(), recipient);
+        if (keyless != null) {
+            return refusal(UndeliveredReason.NO_KEY, size, recipient, keyless);
+        }
         Connection connection = table.forWriting(recipient, isGroup, now);
         if (connection == null) {
             return refusal(UndeliveredReason.TOO_MANY_PEERS, size, recipient, "maxPeers is " + settings.maxPeers());
@@ -99,6 +105,14 @@ public final class Engine {
     /** Takes a datagram in the codec's format. The caller keeps the buffer. */
     public void read(Arrival datagram, InetSocketAddress from, long now) {
         dispatcher.dispatch(datagram, from, now);
+    }
+
+    /** A handshake with a peer has ended. */
+    public void onOpened(InetSocketAddress peer) {
+        Connection connection = table.at(peer);
+        if (connection != null) {
+            connection.onOpened();
+        }
     }
 
     /** Notes an error of the socket, to name it if the peer's messages are given up. */
@@ -231,6 +245,17 @@ public final class Engine {
 
     void cancelDeadline(Connection connection) {
         deadlines.cancel(connection);
+    }
+
+    private @Nullable String whyNoKey(KeyTable keys, InetSocketAddress recipient) {
+        if (keys.of(recipient) == null) {
+            return recipient instanceof KeyedAddress keyed
+                    ? "the keyRing has no key named '" + keyed.keyName() + "'"
+                    : "a codec with a keyRing writes to the sender of a message, or to another KeyedAddress";
+        }
+        return table.at(recipient) == null && isGroup.test(recipient.getAddress())
+                ? "a codec with a key cannot write to a multicast or broadcast address, as a handshake has two ends"
+                : null;
     }
 
     private static boolean mayLackReport(Connection connection, long now) {

@@ -25,6 +25,10 @@ public final class RateLimit {
         return bytes > 0;
     }
 
+    public double available() {
+        return bytes;
+    }
+
     public void spend(int size) {
         bytes -= size;
     }

@@ -23,18 +23,16 @@ public final class Outbox {
         public final InetSocketAddress recipient;
         public final int segment;
 
-        /** The run owns one reference to it. */
-        public final ByteBuf buffer;
-
-        public final int at;
-
         /** True for a path MTU probe, which the socket may well refuse. */
         public final boolean probe;
 
         /** True for what is not a fragment: nothing at the sender accounts for it once it is in the outbox. */
         public final boolean control;
 
+        private ByteBuf buffer;
+        private int at;
         private int length;
+        private boolean sealed;
         private @Nullable List<Follower> followers;
         private int openWrites;
         private @Nullable Throwable failure;
@@ -57,8 +55,29 @@ public final class Outbox {
             this.probe = probe;
         }
 
+        /** The run owns one reference to it. */
+        public ByteBuf buffer() {
+            return buffer;
+        }
+
+        public int at() {
+            return at;
+        }
+
         public int length() {
             return length;
+        }
+
+        public boolean isSealed() {
+            return sealed;
+        }
+
+        /** Takes over a buffer that holds the same datagrams, sealed. */
+        public void replaceWithSealed(ByteBuf datagrams) {
+            buffer.release();
+            buffer = datagrams;
+            at = datagrams.readerIndex();
+            sealed = true;
         }
 
         /** Counts one more step that must end before the run is written. */
@@ -116,6 +135,12 @@ public final class Outbox {
         int length = datagram.readableBytes();
         bytes += length;
         runs.add(new Run(recipient, datagram, datagram.readerIndex(), length, length, true, probe));
+    }
+
+    /** Adds one datagram of the key's own protocol, and takes over its buffer. */
+    public void addSealed(InetSocketAddress recipient, ByteBuf datagram) {
+        addControl(recipient, datagram, false);
+        runs.getLast().sealed = true;
     }
 
     public int bytes() {

@@ -23,10 +23,12 @@ public final class Context {
     public final MessageCrc crc = new MessageCrc();
     public final ReedSolomon erasureCode = new ReedSolomon();
 
-    /** The low half of the inner source address. */
+    /** The low half of the inner source address. With a key it is 0, and does not travel. */
     public final long instance;
 
     public final int maxMtu;
+
+    public Access access = Access.FREE;
 
     /** The bytes that the socket's buffers are sure to hold. The channel keeps these up to date. */
     public int receiveBuffer = Credit.NO_LIMIT;
@@ -46,7 +48,7 @@ public final class Context {
         this.allocator = allocator;
         this.tally = tally;
         this.random = random;
-        instance = random.nextLong();
+        instance = settings.keys() == null ? random.nextLong() : 0;
     }
 
     /** Queues a control message of one word. */

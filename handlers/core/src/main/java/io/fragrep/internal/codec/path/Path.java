@@ -67,6 +67,7 @@ public final class Path {
     private InetSocketAddress address;
     private State state;
     private boolean hasAnswered;
+    private boolean locked;
     private long sentWhileNew;
 
     /** What it has put in the send buffer while {@link #unknown}. */
@@ -105,6 +106,11 @@ public final class Path {
         return state == State.LOST || state == State.CLOSED;
     }
 
+    /** Tells whether messages wait for a handshake. */
+    public boolean isLocked() {
+        return locked;
+    }
+
     public boolean isUnknown() {
         return unknown;
     }
@@ -136,14 +142,15 @@ public final class Path {
     // Sending.
 
     /** Works out how much may be sent now, which {@link Throttle#allowance} then tells. */
-    public void startTurn(long now) {
+    public void startTurn(boolean open, long now) {
+        locked = !open;
         receipts.settle(now);
         long limit = switch (state) {
             case NEW -> firstWindow() - sentWhileNew + throttle.bytesInFlight();
             case ANSWERING -> answers ? Math.max(1, throttle.windowBytes()) : Long.MAX_VALUE;
             case LOST, CLOSED -> 0;
         };
-        throttle.startTurn(limit, datagramSize(), now);
+        throttle.startTurn(locked ? 0 : limit, datagramSize(), now);
     }
 
     /** Takes a datagram into flight, and returns its stamp. */

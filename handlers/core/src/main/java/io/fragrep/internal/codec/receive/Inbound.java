@@ -3,6 +3,7 @@ package io.fragrep.internal.codec.receive;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.fragrep.internal.codec.common.Arrival;
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.Deadlines;
@@ -173,7 +174,7 @@ public final class Inbound {
     /** Notes a datagram, and tells whether the flow has moved. */
     public boolean onSeen(InetSocketAddress from, long now) {
         lastSeenAt = now;
-        boolean moved = address != from && !address.equals(from);
+        boolean moved = !PeerKey.isSame(address, from);
         address = from;
         if (moved) {
             timing.onMoved();

@@ -290,7 +290,8 @@ public final class Backlog {
             return message.since + limit;
         }
         long start = Deadlines.later(message.since, message.invited ? heardAt : excusedAt);
-        return start + (message.invited && path.state() == Path.State.ANSWERING ? ENDLESS : limit);
+        boolean answering = path.state() == Path.State.ANSWERING && !path.isLocked();
+        return start + (message.invited && answering ? ENDLESS : limit);
     }
 
     private void expireQueued(Lane lane, long now) {
@@ -322,6 +323,9 @@ public final class Backlog {
             case QUEUE_FULL, TOO_MANY_PEERS -> "the peer takes nothing, and another needed its place";
             default -> "the channel closed or the codec was removed";
         };
+        if (codec.access.awaitsHandshake(path.address())) {
+            why += "; the handshake got no answer, so the peer is down or out of reach, or has a different key or none";
+        }
         String text = "gave up " + message.size + " bytes for " + recipient + ": " + why;
         return new UndeliveredMessageException(reason, text, socketError);
     }

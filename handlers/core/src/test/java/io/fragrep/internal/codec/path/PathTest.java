@@ -41,6 +41,7 @@ class PathTest {
                     false,
                     false,
                     true,
+                    null,
                     RateController::adaptive),
             1500,
             UnpooledByteBufAllocator.DEFAULT,
@@ -148,7 +149,7 @@ class PathTest {
 
     private List<Long> sendAll(Path on) {
         List<Long> stamps = new ArrayList<>();
-        on.startTurn(now);
+        on.startTurn(true, now);
         while (on.throttle.allowance() > 0) {
             stamps.add(on.send(SIZE, Stamp.FIRST, now));
         }

@@ -1,0 +1,5 @@
+/** The Noise handshake and its cipher, on the JDK's primitives. It depends on nothing else here. */
+@NullMarked
+package io.fragrep.internal.noise;
+
+import org.jspecify.annotations.NullMarked;
