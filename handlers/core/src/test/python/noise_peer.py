@@ -56,7 +56,7 @@ def show_next(receiving):
 
 def initiate():
     state, message, their_index = start(True), bytearray(), bytearray()
-    state.write_message(INDEX + bytes(16), message)
+    state.write_message(INDEX + bytes(16) + bytes(8), message)
     initiation = b"\xf1\0\0\0" + derived(b"fragrep id")[:8] + message
     send(initiation)
 

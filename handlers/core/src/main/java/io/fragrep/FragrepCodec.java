@@ -20,6 +20,7 @@ import io.netty.channel.ChannelDuplexHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.socket.DatagramPacket;
+import io.netty.util.ReferenceCountUtil;
 import java.net.InetSocketAddress;
 import java.security.SecureRandom;
 import java.time.Duration;
@@ -163,8 +164,11 @@ public final class FragrepCodec extends ChannelDuplexHandler {
     public void channelRead(ChannelHandlerContext ctx, Object message) {
         if (message instanceof DatagramPacket packet) {
             endpoint().read(packet);
-        } else {
+        } else if (settings.keys() == null) {
             ctx.fireChannelRead(message);
+        } else {
+            tally.increment(FragrepCounter.UNAUTHENTIC);
+            ReferenceCountUtil.release(message);
         }
     }
 

@@ -14,6 +14,7 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.fragrep.message.KeyedAddress;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
@@ -23,6 +24,7 @@ import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterEach;
@@ -150,6 +152,7 @@ class KeyGuardsTest {
         EmbeddedChannel second = newChannel();
         converse(client, CLIENT);
         converse(second, ELSEWHERE);
+        server.advanceTimeBy(2, SECONDS);
 
         feed(server, CLIENT, datagramsOf(second, 1, 100));
         drain(server);
@@ -212,6 +215,68 @@ class KeyGuardsTest {
         assertThat(count(client, HANDSHAKES)).isEqualTo(1);
     }
 
+    @Test
+    void aDatagramThatIsHeldBackDeliversNothingTwice() {
+        converse(client, CLIENT);
+        List<byte[]> held = datagramsOf(client, 1, 100);
+        passAndConverse(1000);
+        assertThat(delivered(server, 100)).containsExactly(1);
+
+        // After so long the client starts a new flow, for which the server might forget the old one.
+        passAndConverse(125_000);
+        client.writeAndFlush(new DatagramPacket(Messages.make(2, 100), SERVER));
+        passAndConverse(0);
+        feed(server, CLIENT, held);
+
+        assertThat(delivered(server, 100)).containsExactly(2);
+    }
+
+    @Test
+    void twoInstancesOfAServerCannotBeJoinedToEachOtherAndTwoRingsWithTheirOwnNamesCan() {
+        EmbeddedChannel first = newChannel(FragrepCodec.builder().keyRing(new KeyRing().put("phone", Keys.KEY)));
+        EmbeddedChannel second = newChannel(FragrepCodec.builder().keyRing(new KeyRing().put("phone", Keys.KEY)));
+        EmbeddedChannel phone = newChannel(FragrepCodec.builder().keyRing(new KeyRing().put("home", Keys.KEY)));
+        first.writeAndFlush(new DatagramPacket(Messages.any(1), new KeyedAddress(CLIENT, "phone")));
+        List<byte[]> initiations = drain(first);
+
+        feed(second, ELSEWHERE, initiations);
+        feed(phone, SERVER, initiations);
+
+        assertThat(drain(second)).isEmpty();
+        assertThat(drain(phone)).extracting(Keys::typeOf).containsOnly(Keys.RESPONSE);
+    }
+
+    @Test
+    void copiesOfAnInitiationDoNotUseUpItsAnswers() {
+        List<byte[]> initiation = datagramsOf(client, 0, 100).subList(0, 1);
+        feed(server, ELSEWHERE, Collections.nCopies(200, initiation.get(0)));
+        drain(server);
+
+        feed(server, CLIENT, initiation);
+
+        assertThat(drain(server)).hasSize(1);
+    }
+
+    @Test
+    void whatIsNoDatagramPassesInNeitherDirection() {
+        assertThat(client.writeAndFlush("secret").cause()).hasMessageContaining("put the codec first");
+        assertThat(client.writeInbound("forged")).isFalse();
+
+        assertThat(client.outboundMessages()).isEmpty();
+        assertThat(count(client, UNAUTHENTIC)).isOne();
+    }
+
+    private void passAndConverse(long millis) {
+        for (EmbeddedChannel channel : List.of(client, server)) {
+            channel.advanceTimeBy(millis, MILLISECONDS);
+            channel.runPendingTasks();
+        }
+        for (List<byte[]> sent = drain(client); !sent.isEmpty(); sent = drain(client)) {
+            feed(server, CLIENT, sent);
+            feed(client, SERVER, drain(server));
+        }
+    }
+
     /** Puts the server under load with the initiations of many clients, and returns them. */
     private List<byte[]> load() {
         List<byte[]> recorded = new ArrayList<>();
@@ -259,7 +324,11 @@ class KeyGuardsTest {
     }
 
     private EmbeddedChannel newChannel() {
-        EmbeddedChannel channel = Wiretap.channel(keyed().build());
+        return newChannel(keyed());
+    }
+
+    private EmbeddedChannel newChannel(FragrepCodec.Builder settings) {
+        EmbeddedChannel channel = Wiretap.channel(settings.build());
         channels.add(channel);
         return channel;
     }

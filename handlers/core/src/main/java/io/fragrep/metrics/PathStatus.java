@@ -23,4 +23,9 @@ public interface PathStatus {
 
     /** Tells whether this peer's queue has room: {@code Channel.isWritable()} for one peer. */
     boolean isWritable();
+
+    /** Returns the bytes of parity that were lately sent for each byte of data. */
+    default double parityRatio() {
+        return 0;
+    }
 }

@@ -66,7 +66,7 @@ class SealFuzzTest {
         Aead aead = new Aead();
         Secret secret = KeyTable.single(new byte[32]).of(new InetSocketAddress(1));
         Handshake handshake = new Handshake(new Sha256(), aead, "fragrep keys 1".getBytes(US_ASCII), secret.psk);
-        byte[] first = handshake.writeFirst(script.bytes(32), script.bytes(script.oneOf(20, 20, 20, 21, 452)));
+        byte[] first = handshake.writeFirst(script.bytes(32), script.bytes(script.oneOf(28, 28, 28, 29, 452)));
 
         try (End server = new End()) {
             server.receive(

@@ -16,6 +16,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.socket.DatagramChannel;
+import io.netty.util.ReferenceCountUtil;
 import io.netty.util.concurrent.Future;
 import io.netty.util.concurrent.PromiseCombiner;
 import java.net.InetSocketAddress;
@@ -50,7 +51,7 @@ final class WriteIntake {
     void write(Object message, ChannelPromise promise, boolean open, long now) {
         Object content = message instanceof AddressedEnvelope<?, ?> envelope ? envelope.content() : message;
         if (!(content instanceof ByteBuf payload)) {
-            passThrough(message, promise);
+            writeForeign(message, promise);
             return;
         }
         Object named = message instanceof AddressedEnvelope<?, ?> envelope ? envelope.recipient() : null;
@@ -128,6 +129,17 @@ final class WriteIntake {
         if (!promise.isVoid()) {
             all.finish(promise);
         }
+    }
+
+    /** A handler nearer to the socket may encode it, and with a key it would then leave unsealed. */
+    private void writeForeign(Object message, ChannelPromise promise) {
+        if (engine.context.settings.keys() == null) {
+            passThrough(message, promise);
+            return;
+        }
+        ReferenceCountUtil.release(message);
+        promise.tryFailure(new IllegalArgumentException("a codec with a key cannot seal a "
+                + message.getClass().getName() + ": put the codec first in the pipeline, before any encoder"));
     }
 
     private void passThrough(Object message, ChannelPromise promise) {

@@ -37,7 +37,8 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
             int mtu,
             long windowBytes,
             long queuedBytes,
-            boolean isWritable)
+            boolean isWritable,
+            double parityRatio)
             implements PathStatus {}
 
     /** The address by which the application first knew the peer. */
@@ -368,7 +369,8 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
                 path.mtu(),
                 path.throttle.windowBytes(),
                 outbound.backlog.queuedBytes(),
-                outbound.isWritable());
+                outbound.isWritable(),
+                outbound.parityRatio());
     }
 
     Outbound outbound() {

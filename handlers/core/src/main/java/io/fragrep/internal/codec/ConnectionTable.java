@@ -2,6 +2,7 @@ package io.fragrep.internal.codec;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.fragrep.internal.codec.common.Access;
 import io.fragrep.internal.codec.common.Arrival;
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.codec.common.PeerKey;
@@ -70,7 +71,10 @@ final class ConnectionTable {
     ConnectionTable(Engine engine, CodecSettings settings) {
         this.engine = engine;
         maxPeers = settings.maxPeers();
-        quietNanos = Math.max(settings.deadlineNanos(), settings.inOrderWaitNanos());
+        // A key promises that nothing is delivered twice, even if a datagram is held back for as long as it can be
+        // opened.
+        quietNanos = Math.max(settings.deadlineNanos(), settings.inOrderWaitNanos())
+                + (settings.keys() == null ? 0 : Access.SESSION_NANOS);
         strangersAccount = new Reassembler.Account(Math.max(256 * 1024, settings.maxReassemblyMemory() / 4));
     }
 

@@ -12,6 +12,7 @@ import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.internal.wire.PacketTooBig;
 import io.fragrep.internal.wire.Report;
+import io.fragrep.message.KeyedAddress;
 import io.fragrep.metrics.FragrepCounter;
 import java.net.InetSocketAddress;
 import org.jspecify.annotations.Nullable;
@@ -36,7 +37,9 @@ final class Dispatcher {
     }
 
     void dispatch(Arrival datagram, InetSocketAddress from, long now) {
-        if (datagram.nextHeader == IpProtocol.FRAGMENT) {
+        if (from instanceof KeyedAddress keyed && !mayAddress(datagram, keyed.keyName())) {
+            tally.increment(FragrepCounter.UNSOLICITED);
+        } else if (datagram.nextHeader == IpProtocol.FRAGMENT) {
             int stride = Inbound.check(datagram, tally);
             if (stride >= 0) {
                 table.forReading(datagram, from, now).onFragment(datagram, stride, from, now);
@@ -51,6 +54,18 @@ final class Dispatcher {
         } else {
             tally.increment(FragrepCounter.CHECKSUM_FAILURES);
         }
+    }
+
+    /** Who once held one key may know a token from then, and must not use it under another. */
+    private boolean mayAddress(Arrival datagram, String keyName) {
+        return isUnder(keyName, table.withFlow(datagram.source, datagram.destination))
+                && isUnder(keyName, addressee(datagram));
+    }
+
+    private static boolean isUnder(String keyName, @Nullable Connection connection) {
+        return connection == null
+                || (connection.name instanceof KeyedAddress keyed
+                        && keyed.keyName().equals(keyName));
     }
 
     private void control(Arrival message, InetSocketAddress from, long now) {

@@ -1,6 +1,7 @@
 package io.fragrep.internal.keys;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.fragrep.internal.noise.Sha256;
 import java.nio.ByteBuffer;
@@ -18,12 +19,20 @@ public final class Secret {
     /** For the check on a handshake's answers, which is cheaper than their Diffie-Hellman. */
     public final byte[] macKey;
 
+    /**
+     * Stands for the name in a handshake, and is 0 for a key without one. Two ends that have the same name for a key are on
+     * the same side, as a server's instances are, and must not be joined to each other.
+     */
+    public final long nameTag;
+
     private volatile boolean withdrawn;
 
     Secret(String name, byte[] key) {
         this.name = name;
         Sha256 sha = new Sha256();
         id = ByteBuffer.wrap(sha.hmac(key, "fragrep id".getBytes(US_ASCII))).getLong();
+        byte[] named = sha.hmac(key, "fragrep name".getBytes(US_ASCII), name.getBytes(UTF_8));
+        nameTag = name.isEmpty() ? 0 : ByteBuffer.wrap(named).getLong() | 1;
         psk = sha.hmac(key, "fragrep psk".getBytes(US_ASCII));
         macKey = sha.hmac(key, "fragrep mac".getBytes(US_ASCII));
     }

@@ -14,8 +14,8 @@ public final class CodelLaw {
     /** A queue that comes back within so many intervals has the same cause as the last. */
     private static final int MEMORY_INTERVALS = 16;
 
-    private final long target;
-    private final long interval;
+    private long target;
+    private long interval;
 
     private State state = State.SHORT;
     private long longSince;
@@ -25,8 +25,12 @@ public final class CodelLaw {
 
     /** Times are nanoseconds. */
     public CodelLaw(long target, long interval) {
-        this.target = target;
-        this.interval = interval;
+        retune(target, interval);
+    }
+
+    public void retune(long newTarget, long newInterval) {
+        target = newTarget;
+        interval = newInterval;
     }
 
     /**

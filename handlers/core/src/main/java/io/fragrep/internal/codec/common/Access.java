@@ -20,6 +20,9 @@ public interface Access {
     /** Who is told no asks again after this time, which is what repeats a handshake. */
     long ASK_AGAIN_NANOS = 250_000_000;
 
+    /** For so long a sealed datagram can still be opened, if somebody on the path has held it back. */
+    long SESSION_NANOS = 180_000_000_000L;
+
     /** Tells whether the peer can be sent to, and works towards it if not. */
     boolean isOpen(InetSocketAddress peer, long now);
 

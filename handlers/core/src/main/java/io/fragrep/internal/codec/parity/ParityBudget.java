@@ -49,6 +49,11 @@ public final class ParityBudget {
         bytes = Math.min(bytes + share * dataBytes, share * ParityHeader.MAX_BYTES);
     }
 
+    /** The bytes spent for each byte of data, in the last whole period. */
+    public double recentRatio() {
+        return spentBefore;
+    }
+
     /** Returns how many of so many datagrams it pays for. */
     public int take(int wanted, int size) {
         int granted = (int) Math.min(wanted, bytes / size);

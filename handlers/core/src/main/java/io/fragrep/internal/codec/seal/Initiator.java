@@ -94,9 +94,10 @@ final class Initiator {
         }
         budget.spend();
         int index = routes.newIndex();
-        byte[] payload = ByteBuffer.allocate(Integer.BYTES + SealedFormat.COOKIE_LENGTH)
+        byte[] payload = ByteBuffer.allocate(SealedFormat.INITIATION_PAYLOAD)
                 .putInt(index)
                 .put(cookie, 0, SealedFormat.COOKIE_LENGTH)
+                .putLong(route.secret.nameTag)
                 .array();
         Handshake handshake = context.newHandshake(route.secret);
         byte[] initiation = ByteBuffer.allocate(SealedFormat.INITIATION_LENGTH)

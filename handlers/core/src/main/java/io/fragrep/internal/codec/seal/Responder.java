@@ -27,7 +27,6 @@ import org.jspecify.annotations.Nullable;
  */
 final class Responder {
     private static final int MAX_RECENT = 1024;
-    private static final int MAX_REPEATS = 48;
 
     /** A cookie is good in its own period and the next. */
     private static final long COOKIE_PERIOD = SECONDS.toNanos(15);
@@ -39,7 +38,6 @@ final class Responder {
     private static final class Answered {
         final Session session;
         final byte[] response;
-        int repeats;
 
         Answered(Session session, byte[] response) {
             this.session = session;
@@ -86,7 +84,9 @@ final class Responder {
         }
         int peerIndex = ByteBuffer.wrap(payload).getInt();
         Attempt own = context.routes.attempt(peerIndex);
-        if (own != null && Arrays.equals(own.initiation, initiation)) {
+        boolean fromOurSide = secret.nameTag != 0
+                && secret.nameTag == ByteBuffer.wrap(payload).getLong(SealedFormat.NAME_TAG);
+        if (fromOurSide || (own != null && Arrays.equals(own.initiation, initiation))) {
             // Answering it would let a mirror pass our messages off as the peer's.
             tally.increment(FragrepCounter.REPLAYED);
         } else if (isUnderLoad(now) && !hasCookie(payload, from, now)) {
@@ -108,10 +108,10 @@ final class Responder {
     }
 
     private void repeat(Answered answered, InetSocketAddress from) {
-        if (answered.session.confirmed || answered.repeats >= MAX_REPEATS) {
+        if (answered.session.confirmed) {
             tally.increment(FragrepCounter.REPLAYED);
         } else {
-            answered.repeats++;
+
             context.send(from, answered.response);
         }
     }

@@ -67,17 +67,18 @@ final class Route {
     }
 
     /**
-     * A session's newest datagram has come from here. One that was set up elsewhere must wait for the present one to
-     * fall silent, or a copy of one peer's datagram from another's address would cut that one off.
+     * A session's newest datagram has come from here. Anybody on a path can send one peer's datagrams on from another's
+     * address, so a session of another origin says nothing about a route that has one.
      */
     void onHeard(Session session, long now) {
-        waiting = awaitsHandshake = false;
-        if (current == null
-                || current == session
-                || !current.isUsable(now)
-                || now - currentHeardAt >= PATIENCE
-                || (own.peekLast() == session && session.createdAt - current.createdAt >= 0)) {
+        if (current == null || current == session || !current.isUsable(now)) {
             use(session, now);
+        } else if (session.home == this || session.home == current.home) {
+            waiting = awaitsHandshake = false;
+            boolean isNewer = own.peekLast() == session && session.createdAt - current.createdAt >= 0;
+            if (isNewer || now - currentHeardAt >= PATIENCE) {
+                use(session, now);
+            }
         }
     }
 

@@ -15,7 +15,7 @@ import java.util.Arrays;
  * The four datagrams of a codec with a key. Each starts with a word that gives its type, and braces mark ciphertext.
  *
  * <pre>
- * initiation | F1 00 00 00 | Key ID (8)    | Ephemeral (32) | {Sender's Index (4), Cookie (16)} | Tag (16) |
+ * initiation | F1 00 00 00 | Key ID (8)    | Ephemeral (32) | {Sender's Index (4), Cookie (16), Name (8)} | Tag (16) |
  * response   | F2 00 00 00 | Index (4)     | Ephemeral (32) | {Sender's Index (4)} | Tag (16)   | MAC (16) |
  * cookie     | F3 00 00 00 | Index (4)     | Cookie (16)    | MAC (16) |
  * data       | F4 00 00 00 | Index (4)     | Counter (4)    | {a datagram, or nothing} | Tag (16) |
@@ -40,7 +40,9 @@ final class SealedFormat {
     static final int ANSWER_HEADER = 8;
     static final int MAC_LENGTH = 16;
     static final int COOKIE_LENGTH = 16;
-    static final int INITIATION_LENGTH = INITIATION_HEADER + Handshake.OVERHEAD + Integer.BYTES + COOKIE_LENGTH;
+    static final int NAME_TAG = Integer.BYTES + COOKIE_LENGTH;
+    static final int INITIATION_PAYLOAD = NAME_TAG + Long.BYTES;
+    static final int INITIATION_LENGTH = INITIATION_HEADER + Handshake.OVERHEAD + INITIATION_PAYLOAD;
     static final int RESPONSE_LENGTH = ANSWER_HEADER + Handshake.OVERHEAD + Integer.BYTES + MAC_LENGTH;
     static final int COOKIE_REPLY_LENGTH = ANSWER_HEADER + COOKIE_LENGTH + MAC_LENGTH;
 

@@ -2,6 +2,7 @@ package io.fragrep.internal.codec.seal;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.fragrep.internal.codec.common.Access;
 import io.fragrep.internal.keys.Secret;
 import io.fragrep.internal.noise.Handshake;
 import java.util.Objects;
@@ -12,7 +13,7 @@ final class Session {
     /** RFC 9001 section 6.6: AES-GCM's limit for confidentiality, in datagrams of up to 64 KiB. */
     static final int MAX_DATAGRAMS = 1 << 23;
 
-    static final long LIFETIME = SECONDS.toNanos(180);
+    static final long LIFETIME = Access.SESSION_NANOS;
 
     /** A responder forgets a session that is not used for so long, since its initiation may have been a replay. */
     static final long UNCONFIRMED_LIFETIME = SECONDS.toNanos(10);

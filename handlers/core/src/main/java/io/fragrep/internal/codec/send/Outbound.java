@@ -52,6 +52,10 @@ public final class Outbound {
         return !share.backedUp;
     }
 
+    public double parityRatio() {
+        return protector.recentRatio();
+    }
+
     /** Gives up every message. */
     public void close(UndeliveredReason reason) {
         backlog.giveUpAll(reason);

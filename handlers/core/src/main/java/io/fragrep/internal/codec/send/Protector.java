@@ -102,6 +102,10 @@ final class Protector {
         return true;
     }
 
+    double recentRatio() {
+        return budget.recentRatio();
+    }
+
     boolean hasRows() {
         return !due.isEmpty();
     }
