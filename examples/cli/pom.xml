@@ -10,7 +10,7 @@
   </parent>
 
   <artifactId>fragrep-cli</artifactId>
-  <description>The demo, the tunnel and the relay, in one runnable jar</description>
+  <description>The demo, the tunnel, the relay and perf, in one runnable jar</description>
 
   <properties>
     <maven.install.skip>true</maven.install.skip>
@@ -51,6 +51,10 @@
       <artifactId>prometheus-metrics-exposition-textformats</artifactId>
       <version>1.10.0</version>
       <scope>runtime</scope>
+    </dependency>
+    <dependency>
+      <groupId>com.google.code.gson</groupId>
+      <artifactId>gson</artifactId>
     </dependency>
     <dependency>
       <groupId>info.picocli</groupId>

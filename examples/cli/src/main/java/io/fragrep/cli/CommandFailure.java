@@ -5,6 +5,7 @@ import java.nio.file.AccessDeniedException;
 import java.nio.file.FileSystemException;
 import java.nio.file.NoSuchFileException;
 import java.util.Objects;
+import java.util.function.Supplier;
 import picocli.CommandLine.ExitCode;
 
 /** Ends a command with one line for the user, and no stack trace. */
@@ -30,6 +31,15 @@ final class CommandFailure extends RuntimeException {
         return new CommandFailure(message, ExitCode.USAGE);
     }
 
+    /** Runs a step that may find a flag's value illegal. */
+    static <T> T blame(String flag, Supplier<T> step) {
+        try {
+            return step.get();
+        } catch (IllegalArgumentException e) {
+            throw usage(flag + ": " + reason(e));
+        }
+    }
+
     static void requireRange(String flag, double value, double min, double max) {
         if (!(value >= min && value <= max)) {
             throw usage(flag + " must be from " + plain(min) + " to " + plain(max) + ", not " + plain(value));
@@ -53,6 +63,10 @@ final class CommandFailure extends RuntimeException {
         String text = cause instanceof FileSystemException file ? file.getReason() : cause.getMessage();
         // Netty's native transport starts with the name of the system call.
         return Objects.requireNonNullElse(text, cause.toString()).replaceFirst("^\\w+\\(\\.\\.\\) failed[^:]*: ", "");
+    }
+
+    CommandFailure reworded(String message) {
+        return new CommandFailure(message, exitCode);
     }
 
     int exitCode() {

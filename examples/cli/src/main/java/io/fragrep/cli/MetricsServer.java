@@ -15,10 +15,16 @@ import java.net.InetSocketAddress;
 /** Serves a link's counters in Prometheus's text format. It has its own thread, so a scrape holds up no packet. */
 final class MetricsServer implements AutoCloseable {
     private final PrometheusMeterRegistry registry = new PrometheusMeterRegistry(PrometheusConfig.DEFAULT);
+    private final PeerGauges peers = new PeerGauges(registry);
+    private final RunningLink link;
     private final HttpServer server;
 
-    MetricsServer(InetSocketAddress address, RunningLink link) {
+    MetricsServer(InetSocketAddress address, RunningLink link, KernelDrops kernelDrops) {
+        this.link = link;
         new FragrepMetrics(link).bindTo(registry);
+        FunctionCounter.builder("fragrep.kernel.drops", kernelDrops, drops -> (double) drops.count())
+                .description("Datagrams that the kernel dropped because a socket's buffer was full")
+                .register(registry);
         RelaySessions<?, ?> sessions = link.sessions();
         if (sessions != null) {
             Gauge.builder("fragrep.relay.sessions", sessions, RelaySessions::size)
@@ -56,6 +62,7 @@ final class MetricsServer implements AutoCloseable {
                 exchange.getResponseHeaders().set("Allow", "GET");
                 exchange.sendResponseHeaders(405, -1);
             } else {
+                peers.update(link.peers());
                 byte[] text = registry.scrape().getBytes(UTF_8);
                 exchange.getResponseHeaders().set("Content-Type", "text/plain; version=0.0.4; charset=utf-8");
                 exchange.sendResponseHeaders(200, text.length);

@@ -12,51 +12,52 @@ import java.util.HashMap;
 import java.util.Map;
 
 /** The end of a relay that the clients talk to. It gives each an id, by which the replies find their way back. */
-final class NearRelay {
+final class NearRelay extends SimpleChannelInboundHandler<DatagramPacket> implements Link.Cargo {
+    private final Channel clients;
+    private final Dialer link;
     private final RelaySessions<InetSocketAddress, Long> sessions;
     private final Map<Long, InetSocketAddress> clientsById = new HashMap<>();
 
     /** After a restart, no client inherits the id of another, and with it that one's replies. */
     private final SecureRandom ids = new SecureRandom();
 
-    /** Adds a handler to each channel. */
-    NearRelay(Channel clients, Channel link, InetSocketAddress far, int maxSessions, Duration idle) {
-        sessions = new RelaySessions<>(link.eventLoop(), maxSessions, idle, clientsById::remove);
-        clients.pipeline().addLast(new SimpleChannelInboundHandler<DatagramPacket>() {
-            @Override
-            protected void channelRead0(ChannelHandlerContext ctx, DatagramPacket request) {
-                link.write(RelaySessions.wrap(idOf(request.sender()), request.content(), far));
-            }
-
-            @Override
-            public void channelReadComplete(ChannelHandlerContext ctx) {
-                link.flush();
-            }
-        });
-        link.pipeline().addLast(new SimpleChannelInboundHandler<DatagramPacket>() {
-            @Override
-            protected void channelRead0(ChannelHandlerContext ctx, DatagramPacket message) {
-                ByteBuf reply = message.content();
-                InetSocketAddress client =
-                        reply.isReadable(RelaySessions.ID_LENGTH) ? clientsById.get(reply.readLong()) : null;
-                if (client == null) {
-                    sessions.countDrop();
-                } else {
-                    sessions.use(client);
-                    sessions.forward(clients, reply, client);
-                }
-            }
-        });
+    /** It must be the last handler of the clients' channel. */
+    NearRelay(Channel clients, Dialer link, int maxSessions, Duration idle) {
+        this.clients = clients;
+        this.link = link;
+        sessions = new RelaySessions<>(link.channel().eventLoop(), maxSessions, idle, clientsById::remove);
     }
 
     RelaySessions<?, ?> sessions() {
         return sessions;
     }
 
+    @Override
+    protected void channelRead0(ChannelHandlerContext ctx, DatagramPacket request) {
+        RelaySessions.send(idOf(request.sender()), request.content(), link.peer());
+    }
+
+    @Override
+    public void channelReadComplete(ChannelHandlerContext ctx) {
+        link.channel().flush();
+    }
+
+    @Override
+    public void onMessage(Peer from, ByteBuf reply) {
+        InetSocketAddress client = reply.isReadable(RelaySessions.ID_LENGTH) ? clientsById.get(reply.readLong()) : null;
+        if (client == null) {
+            sessions.countDrop();
+        } else {
+            sessions.use(client);
+            sessions.forward(clients, reply, client);
+        }
+    }
+
     private long idOf(InetSocketAddress client) {
         Long id = sessions.use(client);
         if (id == null) {
-            id = ids.nextLong();
+            // It is never 0, which starts a greeting.
+            id = ids.nextLong() | 1;
             clientsById.put(id, client);
             sessions.add(client, id);
         }

@@ -3,17 +3,13 @@ package io.fragrep.cli;
 import static io.fragrep.cli.CommandFailure.requireRange;
 import static io.fragrep.cli.HostPort.format;
 
-import io.fragrep.FragrepCodec;
 import io.fragrep.filter.SenderFilter;
 import io.netty.channel.Channel;
 import io.netty.util.NetUtil;
-import java.net.Inet4Address;
-import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -27,19 +23,18 @@ import picocli.CommandLine.Option;
         description = "Carries a UDP service across a lossy link, for many clients. Needs no privileges.",
         footer = {
             "",
-            "Nothing is encrypted or authenticated. Example, for a DNS server on 192.0.2.2:",
-            "  there:         fragrep relay --listen 192.0.2.2:7000 --to 127.0.0.1:53 --allow 192.0.2.1",
-            "  on 192.0.2.1:  fragrep relay --listen 5300 --peer 192.0.2.2:7000",
-            "                 dig @127.0.0.1 -p 5300 example.net"
+            "Example, for a DNS server on 192.0.2.2:",
+            "  there:      fragrep relay --listen :7000 --to 127.0.0.1:53 --key-file link.key",
+            "  elsewhere:  fragrep relay --listen 5300 --peer 192.0.2.2:7000 --key-file link.key",
+            "              dig @127.0.0.1 -p 5300 example.net"
         })
 final class RelayCommand extends LinkCommand {
-    @SuppressWarnings("NullAway.Init") // picocli sets it.
     @Option(
             names = "--listen",
-            required = true,
             paramLabel = "[HOST:]PORT",
-            description = "Where clients, or near ends, send. The default host is 127.0.0.1.")
-    private HostPort listen;
+            description =
+                    "Where clients, or near ends, send. It is required. A port alone is on 127.0.0.1, and :PORT on all addresses.")
+    private @Nullable HostPort listen;
 
     @Option(names = "--peer", paramLabel = "HOST:PORT", description = "Makes this the near end, and names the far end.")
     private @Nullable HostPort peer;
@@ -51,8 +46,8 @@ final class RelayCommand extends LinkCommand {
             names = "--allow",
             split = ",",
             paramLabel = "CIDR",
-            description = "A prefix, address or host name that may send to --listen. May be repeated. The far end"
-                    + " needs it; without it, the near end serves all.")
+            description = "A prefix, address or host name that may send to --listen. May be repeated. A far end"
+                    + " needs it or a key; without it, the near end serves all.")
     private List<String> allow = new ArrayList<>();
 
     @Option(names = "--idle", paramLabel = "SECONDS", description = "Ends a session that is this quiet. Default: 180.")
@@ -71,60 +66,88 @@ final class RelayCommand extends LinkCommand {
     private int maxQueueDelay = 200;
 
     @Override
-    RunningLink start(UdpLoop loop, FragrepCodec.Builder settings) {
+    boolean isServer() {
+        return peer == null;
+    }
+
+    @Override
+    RunningLink start(LinkSetup setup) {
         requireRange("--idle", idle, 0.1, 86_400);
         requireRange("--max-sessions", maxSessions, 1, 1_000_000);
         requireRange("--max-queue-delay", maxQueueDelay, 1, 60_000);
-        FragrepCodec codec = settings.maxMessageSize(RelaySessions.ID_LENGTH + 65_535)
-                .maxQueueDelay(Duration.ofMillis(maxQueueDelay))
-                .build();
+        if (listen == null) {
+            throw CommandFailure.usage("give --listen, with the port that clients or near ends send to");
+        }
+        Duration maxWait = Duration.ofMillis(maxQueueDelay);
+        setup.codec.maxMessageSize(RelaySessions.ID_LENGTH + 65_535).maxQueueDelay(maxWait);
+        Link.Parts parts = setup.parts((roundTrip, lossy) -> QueueRules.withoutSignals(maxWait.toNanos()));
+
         if (peer != null && to == null) {
-            return startNear(loop, codec, peer.remote("--peer", null));
+            return startNear(setup, parts, listen, peer);
         }
         if (to != null && peer == null) {
-            return startFar(loop, codec, to.remote("--to", null));
+            return startFar(setup, parts, listen, to.remote("--to", null));
         }
         throw CommandFailure.usage("give either --peer, for the near end, or --to, for the far end");
     }
 
-    private RunningLink startNear(UdpLoop loop, FragrepCodec codec, InetSocketAddress far) {
-        InetSocketAddress local = localAddress("--peer", far);
-        SenderFilter clientFilter = filter(allow.isEmpty() ? List.of("0.0.0.0/0", "::/0") : allow);
-        SenderFilter farFilter = SenderFilter.builder().allow(far).build();
-        Channel link = loop.listen(anyPortToward(far), farFilter, codec);
-        Channel clients = loop.newChannel(local, clientFilter);
-        NearRelay relay = new NearRelay(clients, link, far, maxSessions, idleTime());
-        loop.register(clients);
-        UdpLoop.bind(clients, local, "cannot listen on " + format(local));
-        return new RunningLink(
-                "relay is up on " + format((InetSocketAddress) clients.localAddress()) + ", as the near end of "
-                        + format(far),
-                List.of(link, clients),
-                codec,
-                () -> Optional.of(far),
-                List.of(codec.counters(), clientFilter.counters(), farFilter.counters()),
-                relay.sessions());
-    }
-
-    private RunningLink startFar(UdpLoop loop, FragrepCodec codec, InetSocketAddress service) {
-        if (allow.isEmpty()) {
-            throw CommandFailure.usage("the far end needs --allow, with the addresses of its near ends");
+    private RunningLink startNear(LinkSetup setup, Link.Parts parts, HostPort own, HostPort name) {
+        InetSocketAddress far = name.remote("--peer", null);
+        InetSocketAddress local = localAddress(own, "--peer", far);
+        InetSocketAddress from = name.dialledFrom(far);
+        Dialer link = new Dialer(parts, far, () -> setup.keyed ? name.allRemote("--peer", from) : List.of(), List.of());
+        Channel udp = setup.open(from, link);
+        if (!setup.keyed) {
+            setup.guard(
+                    udp,
+                    SenderFilter.builder().allow(far).build(),
+                    "--peer names " + format(far)
+                            + "; let the far end listen on that address, or give both ends a key");
         }
-        SenderFilter filter = filter(allow);
-        FarRelay relay = new FarRelay(loop, service, maxSessions, idleTime());
-        Channel link = loop.listen(localAddress("--to", service), filter, codec, relay);
-        return new RunningLink(
-                "relay is up on " + format((InetSocketAddress) link.localAddress()) + ", as the far end for "
-                        + format(service) + ", allowing " + String.join(" and ", allow),
-                List.of(link),
-                codec,
-                relay::latestPeer,
-                List.of(codec.counters(), filter.counters()),
-                relay.sessions());
+        Channel clients = setup.loop.newPlainChannel(local);
+        guard(setup, clients);
+        NearRelay relay = new NearRelay(clients, link, maxSessions, idleTime());
+        clients.pipeline().addLast(relay);
+        link.carry(relay);
+
+        setup.loop.register(clients);
+        UdpLoop.bind(udp, from, "cannot open a socket toward " + format(far));
+        UdpLoop.bind(clients, local, "cannot listen on " + format(local));
+        String description = "relay is up on " + format((InetSocketAddress) clients.localAddress())
+                + ", as the near end of " + format(far) + ", " + setup.security();
+        return new RunningLink(description, List.of(udp, clients), link, setup.counters, relay.sessions());
     }
 
-    private InetSocketAddress localAddress(String flag, InetSocketAddress next) {
-        InetSocketAddress local = listen.local("--listen");
+    private RunningLink startFar(LinkSetup setup, Link.Parts parts, HostPort own, InetSocketAddress service) {
+        if (allow.isEmpty() && !setup.keyed) {
+            throw CommandFailure.usage(
+                    "the far end needs --allow, with the addresses of its near ends, or a --key-file");
+        }
+        InetSocketAddress local = localAddress(own, "--to", service);
+        Roster link = setup.roster(parts);
+        Channel udp = setup.open(local, link);
+        guard(setup, udp);
+        FarRelay relay = new FarRelay(setup.loop, link, service, maxSessions, idleTime());
+        link.carry(relay);
+
+        UdpLoop.bind(udp, local, "cannot listen on " + format(local));
+        if (allow.isEmpty() || !allow.stream().allMatch(entry -> entry.matches("127\\..*|localhost"))) {
+            setup.warnIfOnlyLocal(own);
+        }
+        String description = "relay is up on " + format((InetSocketAddress) udp.localAddress())
+                + ", as the far end for " + format(service)
+                + (allow.isEmpty() ? "" : ", allowing " + String.join(" and ", allow)) + ", " + setup.security();
+        return new RunningLink(description, List.of(udp), link, setup.counters, relay.sessions());
+    }
+
+    private void guard(LinkSetup setup, Channel channel) {
+        if (!allow.isEmpty()) {
+            setup.guard(channel, filter(allow), "add its address to --allow, which has " + String.join(" and ", allow));
+        }
+    }
+
+    private static InetSocketAddress localAddress(HostPort own, String flag, InetSocketAddress next) {
+        InetSocketAddress local = own.local("--listen");
         boolean covered =
                 local.getAddress().isAnyLocalAddress() && next.getAddress().isLoopbackAddress();
         if (local.equals(next) || (covered && local.getPort() == next.getPort())) {
@@ -137,13 +160,6 @@ final class RelayCommand extends LinkCommand {
         return Duration.ofMillis((long) (idle * 1000));
     }
 
-    private static InetSocketAddress anyPortToward(InetSocketAddress far) {
-        InetAddress address = far.getAddress();
-        return address.isLoopbackAddress()
-                ? new InetSocketAddress(address, 0)
-                : new InetSocketAddress(address instanceof Inet4Address ? "0.0.0.0" : "::", 0);
-    }
-
     private static SenderFilter filter(List<String> entries) {
         SenderFilter.Builder filter = SenderFilter.builder();
         for (String entry : entries) {
@@ -151,11 +167,7 @@ final class RelayCommand extends LinkCommand {
                 HostPort.lookUp("--allow", entry).forEach(address -> filter.allow(new InetSocketAddress(address, 0)));
                 continue;
             }
-            try {
-                filter.allow(entry);
-            } catch (IllegalArgumentException e) {
-                throw CommandFailure.usage("--allow: " + e.getMessage());
-            }
+            CommandFailure.blame("--allow", () -> filter.allow(entry));
         }
         return filter.build();
     }

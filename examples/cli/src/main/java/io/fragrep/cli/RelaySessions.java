@@ -4,7 +4,6 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
-import io.netty.channel.socket.DatagramPacket;
 import io.netty.util.concurrent.EventExecutor;
 import java.net.InetSocketAddress;
 import java.time.Duration;
@@ -33,6 +32,7 @@ final class RelaySessions<K, S> {
     private final int max;
     private final long idle;
     private final Consumer<S> onEnd;
+    private final ReleasePacer pacer;
     private final AtomicLong evicted = new AtomicLong();
     private final AtomicLong dropped = new AtomicLong();
     private volatile int size;
@@ -43,25 +43,18 @@ final class RelaySessions<K, S> {
         this.max = max;
         this.idle = idle.toNanos();
         this.onEnd = onEnd;
+        pacer = new ReleasePacer(loop, dropped::incrementAndGet);
     }
 
-    /** Makes the message that carries a datagram. As a copy, it does not pin the large buffer that was read into. */
-    static DatagramPacket wrap(long id, ByteBuf datagram, InetSocketAddress peer) {
+    /** Queues the message that carries a datagram. As a copy, it does not pin the large buffer that was read into. */
+    static void send(long id, ByteBuf datagram, Peer peer) {
         ByteBuf message = datagram.alloc().buffer(ID_LENGTH + datagram.readableBytes());
-        return new DatagramPacket(message.writeLong(id).writeBytes(datagram), peer);
+        peer.send(message.writeLong(id).writeBytes(datagram), Long.hashCode(id));
     }
 
     /** Sends a datagram on to a client or the service, or counts it as dropped. */
     void forward(Channel socket, ByteBuf datagram, InetSocketAddress recipient) {
-        if (!socket.isWritable()) {
-            countDrop();
-            return;
-        }
-        socket.writeAndFlush(new DatagramPacket(datagram.retain(), recipient)).addListener(write -> {
-            if (!write.isSuccess()) {
-                countDrop();
-            }
-        });
+        pacer.send(socket, datagram, recipient);
     }
 
     /** Finds a session, and keeps it alive. */

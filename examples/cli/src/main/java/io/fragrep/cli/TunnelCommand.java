@@ -1,27 +1,17 @@
 package io.fragrep.cli;
 
-import io.fragrep.FragrepCodec;
 import io.fragrep.epoll.TunAddress;
 import io.fragrep.epoll.TunChannel;
 import io.fragrep.filter.SenderFilter;
 import io.fragrep.jumbo.TcpMssAdapter;
-import io.fragrep.metrics.FragrepCounters;
 import io.fragrep.pmtu.PtbSoftErrorEmitter;
-import io.fragrep.tunnel.CodelQueue;
-import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
-import io.netty.channel.ChannelDuplexHandler;
-import io.netty.channel.ChannelHandlerContext;
-import io.netty.channel.ChannelInboundHandlerAdapter;
-import io.netty.channel.ChannelPromise;
-import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.epoll.Epoll;
-import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Option;
@@ -29,32 +19,34 @@ import picocli.CommandLine.Option;
 /** Joins a TUN device to a UDP socket that has the codec. One message is one IP packet. */
 @Command(
         name = "tunnel",
-        description = "Carries IPv6 and IPv4 to one peer, and repairs loss on the way. Needs Linux and CAP_NET_ADMIN.",
+        description =
+                "Carries IPv6 and IPv4 between hosts, and repairs loss on the way. Needs Linux and CAP_NET_ADMIN.",
         footer = {
             "",
-            "Nothing is encrypted or authenticated. Example, on 192.0.2.1 and on 192.0.2.2:",
-            "  fragrep tunnel --listen 192.0.2.1:7000 --peer 192.0.2.2:7000 --address 10.9.0.1/24",
-            "  fragrep tunnel --listen 192.0.2.2:7000 --peer 192.0.2.1:7000 --address 10.9.0.2/24"
+            "Example, with a server on 192.0.2.1 and a client anywhere:",
+            "  fragrep tunnel --listen :7000 --address 10.9.0.1/24 --key-file link.key",
+            "  fragrep tunnel --peer 192.0.2.1:7000 --address 10.9.0.2/24 --key-file link.key"
         })
-@SuppressWarnings("NullAway.Init") // picocli sets the required options.
 final class TunnelCommand extends LinkCommand {
-    @Option(names = "--listen", required = true, paramLabel = "HOST:PORT", description = "This end's UDP address.")
-    private HostPort listen;
+    @Option(
+            names = "--listen",
+            paramLabel = "[HOST]:PORT",
+            description = "This end's UDP address. Without --peer, it is a server for many clients.")
+    private @Nullable HostPort listen;
 
     @Option(
             names = "--peer",
-            required = true,
             paramLabel = "HOST:PORT",
-            description = "The other end's UDP address. Datagrams from any other are dropped.")
-    private HostPort peer;
+            description =
+                    "The other end's UDP address. Without --listen, this end is a client. With it, datagrams from any other address are dropped.")
+    private @Nullable HostPort peer;
 
     @Option(
             names = "--address",
-            required = true,
             split = ",",
             paramLabel = "CIDR",
-            description = "An IPv6 or IPv4 address for the device. May be repeated.")
-    private List<String> addresses;
+            description = "An IPv6 or IPv4 address for the device. It is required, and may be repeated.")
+    private List<String> addresses = new ArrayList<>();
 
     @Option(names = "--device", paramLabel = "NAME", description = "The device's name. Default: fragrep0, or the next.")
     private String device = "fragrep%d";
@@ -66,8 +58,9 @@ final class TunnelCommand extends LinkCommand {
     @Option(
             names = "--queue-target",
             paramLabel = "MS",
-            description = "The standing queue above which senders are slowed down. Default: 30.")
-    private int queueTarget = 30;
+            description =
+                    "The standing queue above which a flow is slowed down. Default: 30 or more, as the path needs.")
+    private @Nullable Integer queueTarget;
 
     @Option(
             names = "--soft-errors",
@@ -79,104 +72,115 @@ final class TunnelCommand extends LinkCommand {
     private @Nullable Integer softErrorFragments;
 
     @Override
-    RunningLink start(UdpLoop loop, FragrepCodec.Builder settings) {
-        CommandFailure.requireRange("--queue-target", queueTarget, 1, 1000);
-        if (softErrorFragments != null) {
-            CommandFailure.requireRange("--soft-errors", softErrorFragments, 1, 128);
-        }
+    boolean isServer() {
+        return peer == null;
+    }
+
+    @Override
+    RunningLink start(LinkSetup setup) {
+        check(setup);
         TunAddress tunAddress = tunAddress();
-        InetSocketAddress local = listen.local("--listen");
-        InetSocketAddress remote = peer.remote("--peer", local);
-        if (local.equals(remote)) {
-            throw CommandFailure.usage("--peer is the tunnel's own --listen address");
-        }
+        Link.Parts parts = parts(setup);
+        List<Prefix> own = addresses.stream()
+                .map(cidr -> Prefix.parse(cidr.replaceAll("[\\[\\]]|%[^/]*", "")))
+                .toList();
+        End end = peer == null ? server(setup, parts, own) : dialer(setup, parts, peer, own);
         if (!Epoll.isAvailable()) {
             throw new CommandFailure("the tunnel needs Linux and Netty's epoll transport", Epoll.unavailabilityCause());
         }
 
-        SenderFilter filter = SenderFilter.builder().allow(remote).build();
-        FragrepCodec codec = settings.maxMessageSize(65_535)
-                .maxQueueDelay(Duration.ofSeconds(2))
-                .build();
-        CodelQueue queue = CodelQueue.builder()
-                .target(Duration.ofMillis(queueTarget))
-                .interval(Duration.ofMillis(Math.max(100, 5 * queueTarget)))
-                .maxQueueDelay(Duration.ofMillis(Math.max(500, 10 * queueTarget)))
-                .build();
         TunChannel tun = new TunChannel();
-        List<FragrepCounters> counters =
-                new ArrayList<>(List.of(filter.counters(), codec.counters(), queue.counters(), tun.counters()));
-
-        Channel udp = loop.newChannel(local, filter, codec, new PeerEnvelope(remote), queue);
-        // Packets are to wait in the CodelQueue, which can slow their senders down, and not in the codec.
-        udp.config().setWriteBufferWaterMark(new WriteBufferWaterMark(8192, 16_384));
-        udp.pipeline().addLast(new PacketForwarder(tun));
+        setup.counters.add(tun.counters());
         if (softErrorFragments != null) {
             PtbSoftErrorEmitter emitter = PtbSoftErrorEmitter.builder()
                     .maxFragments(softErrorFragments)
                     .watchReads(true)
                     .build();
             tun.pipeline().addLast(emitter);
-            counters.add(emitter.counters());
+            setup.counters.add(emitter.counters());
         }
-        tun.pipeline().addLast(TcpMssAdapter.builder().mtu(mtu).build(), new PacketForwarder(udp));
+        Tunnel tunnel = new Tunnel(tun, end.link, end.routes);
+        tun.pipeline().addLast(TcpMssAdapter.builder().mtu(mtu).build(), tunnel);
+        end.link.carry(tunnel);
 
-        loop.register(udp);
-        loop.register(tun);
-        UdpLoop.bind(udp, local, "cannot listen on " + HostPort.format(local));
+        Channel udp = end.link.channel();
+        setup.loop.register(tun);
+        UdpLoop.bind(udp, end.local, "cannot listen on " + HostPort.format(end.local));
         UdpLoop.bind(tun, tunAddress, "cannot start the tunnel");
-        String description =
-                "tunnel " + tun.localAddress() + " is up with " + String.join(" and ", addresses) + ", MTU "
-                        + mtu + ", from " + HostPort.format((InetSocketAddress) udp.localAddress()) + " to "
-                        + HostPort.format(remote);
-        return new RunningLink(description, List.of(udp, tun), codec, () -> Optional.of(remote), counters, null);
+        String description = "tunnel " + tun.localAddress() + " is up with " + String.join(" and ", addresses)
+                + ", MTU " + mtu + ", from " + HostPort.format((InetSocketAddress) udp.localAddress()) + " to "
+                + end.others + ", " + setup.security();
+        return new RunningLink(description, List.of(udp, tun), end.link, setup.counters, null);
+    }
+
+    /** A link whose channel is yet to be bound. */
+    private record End(Link link, InetSocketAddress local, InnerRoutes routes, String others) {}
+
+    private void check(LinkSetup setup) {
+        if (queueTarget != null) {
+            CommandFailure.requireRange("--queue-target", queueTarget, 1, 1000);
+        }
+        if (softErrorFragments != null) {
+            CommandFailure.requireRange("--soft-errors", softErrorFragments, 1, 128);
+        }
+        if (listen == null && peer == null) {
+            throw CommandFailure.usage("give --listen for a server, --peer for a client, or both for a fixed pair");
+        }
+        if (!setup.keyed && (listen == null || peer == null)) {
+            throw CommandFailure.usage(
+                    "a " + (peer == null ? "server" : "client") + " needs a key: run 'fragrep keygen',"
+                            + " and give --key-file; only a fixed pair, with both --listen and --peer, may go without");
+        }
+        if (addresses.isEmpty() || addresses.size() > Greeting.MAX_ADDRESSES) {
+            throw CommandFailure.usage("give the device from 1 to 255 addresses, such as --address 10.9.0.1/24");
+        }
+    }
+
+    private Link.Parts parts(LinkSetup setup) {
+        setup.codec.maxMessageSize(65_535).maxQueueDelay(Duration.ofSeconds(2));
+        Integer target = queueTarget;
+        return setup.parts(
+                target == null ? QueueRules::forPath : (roundTrip, lossy) -> QueueRules.forTarget(target * 1_000_000L));
+    }
+
+    private End server(LinkSetup setup, Link.Parts parts, List<Prefix> own) {
+        InetSocketAddress local = Objects.requireNonNull(listen).local("--listen");
+        setup.warnIfOnlyLocal(listen);
+        Roster roster = setup.roster(parts);
+        setup.open(local, roster);
+        InnerRoutes routes = setup.clients == null
+                ? new InnerRoutes.Announced(own)
+                : new InnerRoutes.Listed(roster, setup.clients::clients);
+        return new End(roster, local, routes, "any client");
+    }
+
+    private End dialer(LinkSetup setup, Link.Parts parts, HostPort name, List<Prefix> own) {
+        InetSocketAddress fixed = listen == null ? null : listen.local("--listen");
+        InetSocketAddress remote = name.remote("--peer", fixed);
+        if (remote.equals(fixed)) {
+            throw CommandFailure.usage("--peer is the tunnel's own --listen address");
+        }
+        InetSocketAddress local = fixed != null ? fixed : name.dialledFrom(remote);
+        Dialer dialer = new Dialer(
+                parts,
+                remote,
+                () -> fixed != null ? List.of() : name.allRemote("--peer", local),
+                own.stream().map(Prefix::host).toList());
+        Channel udp = setup.open(local, dialer);
+        if (fixed != null) {
+            setup.guard(
+                    udp,
+                    SenderFilter.builder().allow(remote).build(),
+                    "--peer names " + HostPort.format(remote)
+                            + "; correct it, or for a peer that moves or is behind a NAT, leave it out and give a key");
+        }
+        return new End(dialer, local, address -> dialer.peer(), HostPort.format(remote));
     }
 
     private TunAddress tunAddress() {
-        try {
-            TunAddress.Builder builder = TunAddress.builder().name(device).mtu(mtu);
-            addresses.forEach(builder::address);
-            return builder.build();
-        } catch (IllegalArgumentException e) {
-            throw CommandFailure.usage(CommandFailure.reason(e));
-        }
-    }
-
-    /** Addresses packets to the peer. A connected socket would too, but the kernel would then answer strangers. */
-    private static final class PeerEnvelope extends ChannelDuplexHandler {
-        private final InetSocketAddress peer;
-
-        PeerEnvelope(InetSocketAddress peer) {
-            this.peer = peer;
-        }
-
-        @Override
-        public void write(ChannelHandlerContext ctx, Object packet, ChannelPromise promise) {
-            ctx.write(new DatagramPacket((ByteBuf) packet, peer), promise);
-        }
-
-        @Override
-        public void channelRead(ChannelHandlerContext ctx, Object datagram) {
-            ctx.fireChannelRead(((DatagramPacket) datagram).content());
-        }
-    }
-
-    /** Writes what one channel reads to the other. As in a router, a write that fails is a lost packet. */
-    private static final class PacketForwarder extends ChannelInboundHandlerAdapter {
-        private final Channel other;
-
-        PacketForwarder(Channel other) {
-            this.other = other;
-        }
-
-        @Override
-        public void channelRead(ChannelHandlerContext ctx, Object packet) {
-            other.write(packet);
-        }
-
-        @Override
-        public void channelReadComplete(ChannelHandlerContext ctx) {
-            other.flush();
-        }
+        TunAddress.Builder builder = TunAddress.builder();
+        CommandFailure.blame("--device", () -> builder.name(device));
+        addresses.forEach(address -> CommandFailure.blame("--address", () -> builder.address(address)));
+        return CommandFailure.blame("--mtu", () -> builder.mtu(mtu).build());
     }
 }

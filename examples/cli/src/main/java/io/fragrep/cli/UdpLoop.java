@@ -4,6 +4,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelException;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandler;
+import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoop;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.FixedRecvByteBufAllocator;
@@ -24,6 +25,8 @@ import java.util.concurrent.TimeUnit;
  * handlers call each other without locks.
  */
 final class UdpLoop implements AutoCloseable {
+    private static final int PLAIN_BUFFER = 4 << 20;
+
     private final boolean epoll = Epoll.isAvailable();
     private final EventLoopGroup group =
             new MultiThreadIoEventLoopGroup(1, epoll ? EpollIoHandler.newFactory() : NioIoHandler.newFactory());
@@ -49,6 +52,18 @@ final class UdpLoop implements AutoCloseable {
         }
         channel.config().setRecvByteBufAllocator(new FixedRecvByteBufAllocator(65_536).maxMessagesPerRead(64));
         channel.pipeline().addLast(handlers);
+        return channel;
+    }
+
+    /** Makes a UDP channel for programs that send in bursts, and that nothing slows down. The system may allow less. */
+    Channel newPlainChannel(InetSocketAddress like) {
+        Channel channel = newChannel(like);
+        try {
+            channel.config().setOption(ChannelOption.SO_RCVBUF, PLAIN_BUFFER);
+            channel.config().setOption(ChannelOption.SO_SNDBUF, PLAIN_BUFFER);
+        } catch (ChannelException tooLarge) {
+            // BSD refuses where Linux caps, and the default then stays.
+        }
         return channel;
     }
 

@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.send;
 
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.parity.ParityBudget;
 import io.fragrep.internal.codec.parity.ParityPolicy;
@@ -23,6 +25,8 @@ final class Protector {
     /** Version 1 ignores a longer row. */
     private static final int MAX_XOR = 4096;
 
+    private static final long LONG_STALL = MILLISECONDS.toNanos(60);
+
     private final SendContext context;
     private final Context codec;
     private final Path path;
@@ -45,7 +49,7 @@ final class Protector {
 
     /** Takes a packet whose last fragment is about to leave, and returns the flags for its fragments. */
     int add(OutboundPacket packet, long now) {
-        boolean full = path.throttle.isFull(now);
+        boolean full = path.throttle.isFull(now) && !stallsAreLong();
         // While a round trip's worth of its parcel is still to leave, a repair is as quick.
         boolean early = packet.message.unbuiltBytes() > path.throttle.windowBytes();
         long pause = now - lastPacketAt;
@@ -140,6 +144,14 @@ final class Protector {
     long nextDeadline(long latest) {
         long next = open == null ? latest : Deadlines.earlier(latest, closesAt);
         return due.isEmpty() ? next : Deadlines.earlier(next, path.throttle.resumeAt());
+    }
+
+    /**
+     * In order, a repair stops all delivery for a round trip. On a long path a sender that waits for answers, as TCP in a tunnel
+     * does, loses more by that than parity takes from it.
+     */
+    private boolean stallsAreLong() {
+        return codec.settings.inOrder() && path.roundTrip.least() >= LONG_STALL;
     }
 
     private void close(ParityGroup group) {
