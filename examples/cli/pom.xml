@@ -61,6 +61,12 @@
       <artifactId>picocli</artifactId>
       <version>4.7.7</version>
     </dependency>
+
+    <dependency>
+      <groupId>com.code-intelligence</groupId>
+      <artifactId>jazzer-junit</artifactId>
+      <scope>test</scope>
+    </dependency>
   </dependencies>
 
   <build>

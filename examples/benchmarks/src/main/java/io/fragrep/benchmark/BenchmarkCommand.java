@@ -3,12 +3,14 @@ package io.fragrep.benchmark;
 import io.fragrep.benchmark.cost.Growth;
 import io.fragrep.benchmark.cost.HotPaths;
 import io.fragrep.benchmark.flood.Flood;
+import io.fragrep.benchmark.race.Apps;
 import io.fragrep.benchmark.race.Follow;
 import io.fragrep.benchmark.race.Race;
 import io.fragrep.benchmark.race.RaceOptions;
 import io.fragrep.benchmark.support.Machine;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.Callable;
 import org.jspecify.annotations.Nullable;
@@ -25,26 +27,35 @@ import picocli.CommandLine.Parameters;
         showDefaultValues = true,
         description = {
             "Measures fragrep beside its peers, and prints Markdown tables.",
-            "race, follow and flood need Linux, iproute2, and root or user namespaces."
+            "race, follow, flood and apps need Linux, iproute2, and root or user namespaces.",
+            "apps also needs iperf3 and ping, and measures kcptun and wireguard-go if they are there."
         })
 public final class BenchmarkCommand implements Callable<Integer> {
     private enum Part {
         RACE,
         FOLLOW,
         FLOOD,
+        APPS,
         GROWTH,
         JMH,
         ALL
     }
 
-    @Parameters(paramLabel = "PART", description = "race, follow, flood, growth, jmh or all.")
+    @Parameters(paramLabel = "PART", description = "race, follow, flood, apps, growth, jmh or all.")
     private List<Part> parts = List.of(Part.ALL);
 
     @Option(names = "--size", paramLabel = "BYTES", description = "Of a message, in race and flood.")
     private int size = 60_000;
 
-    @Option(names = "--runs", paramLabel = "N", description = "Repeats race and flood, and gives the median run.")
+    @Option(names = "--runs", paramLabel = "N", description = "Repeats race, flood and apps, and gives the median run.")
     private int runs = 1;
+
+    @Option(
+            names = "--through",
+            split = ",",
+            paramLabel = "NAME",
+            description = "In apps, only these: direct, tunnel, kcptun, kcptun_tuned, wireguard, relay.")
+    private List<String> passages = new ArrayList<>();
 
     @Mixin
     private RaceOptions race = new RaceOptions();
@@ -88,6 +99,9 @@ public final class BenchmarkCommand implements Callable<Integer> {
         }
         if (wants(Part.FLOOD)) {
             Flood.run(size, runs);
+        }
+        if (wants(Part.APPS)) {
+            Apps.run(Path.of(System.getProperty("fragrep.jar", "fragrep.jar")), runs, passages);
         }
         if (wants(Part.GROWTH)) {
             Growth.run();

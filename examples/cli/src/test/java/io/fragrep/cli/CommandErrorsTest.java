@@ -25,7 +25,22 @@ class CommandErrorsTest {
             demo --loss NaN                                         | not NaN
             demo --delay -1                                         | --delay must be from 0 to 2000, not -1
             demo --size 0                                           | --size must be from 1 to 16777216, not 0
-            tunnel --listen 0                                       | '--peer=HOST:PORT'
+            tunnel --listen 0                                       | a server needs a key
+            tunnel --peer 9                                         | a client needs a key
+            tunnel                                                  | give --listen for a server
+            tunnel --listen 0 --peer 9                              | such as --address
+            tunel                                                   | did you mean tunnel?
+            tunnel --lisen 7000                                     | did you mean --listen?
+            tunnel -peer=9                                          | did you mean --peer?
+            tunnel --keyfile k                                      | did you mean --key-file?
+            tunnel --mtu 1,400                                      | did you mean 1400?
+            tunnel --status 0,5                                     | did you mean 0.5?
+            tunnel --max-wait 500ms                                 | did you mean 500?
+            tunnel --rate 20MB                                      | is not a rate
+            tunnel --peer 9 --clients c                             | --clients is for a server
+            perf                                                    | either --listen
+            relay --listen 0 --peer :9                              | must name one host
+            relay --to 9                                            | give --listen
             tunnel --listen ::1:7000 --peer 9 --address 10.9.0.1/24 | '::1:7000' is not HOST:PORT
             tunnel --listen 0 --peer 9 --address 10.9.0.1           | 10.9.0.1
             tunnel --listen 0 --peer 9 --address ::2/64 --mtu 1000  | at least 1280, not 1000
@@ -76,11 +91,12 @@ class CommandErrorsTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"demo", "tunnel", "relay"})
+    @ValueSource(strings = {"demo", "tunnel", "relay", "perf"})
     void helpHasAnExample(String command) {
         Invocation help = Invocation.of(command, "--help");
 
         assertThat(help.status()).isZero();
         assertThat(help.out()).contains("Example", "fragrep " + command + " --");
+        assertThat(Invocation.of("help", command)).isEqualTo(help);
     }
 }

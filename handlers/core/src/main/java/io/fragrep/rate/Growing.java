@@ -49,6 +49,11 @@ abstract sealed class Growing implements State permits Starting, Rising {
     /** Takes a round in which data waited, and how far into it, from 0 to 1, there was last next to no queue. */
     abstract void onPressed(double emptyUntil);
 
+    /** Tells whether the window may grow at all. It stays within a multiple of what is in flight anyway. */
+    boolean wantsMore() {
+        return model.spans.isPressing();
+    }
+
     /** Tells whether a fall of the base shows that it had hidden a queue. */
     boolean trustsBase() {
         return true;
@@ -72,7 +77,7 @@ abstract sealed class Growing implements State permits Starting, Rising {
         boolean empty = queue <= path.target() / 2 + tolerance();
         samples++;
         lastEmptySample = empty ? samples : lastEmptySample;
-        if (queue <= path.target() + tolerance() && model.spans.isPressing()) {
+        if (queue <= path.target() + tolerance() && wantsMore()) {
             double gain = empty ? gain() : Math.min(0.5, CREEP * path.datagram() / model.window);
             // Growth shows in the queue only a round trip later, and an unsteady link's large steps would overshoot.
             gain = path.isUnsteady() && queue > PathModel.MIN_TARGET ? Math.min(gain, CAUTIOUS_GAIN) : gain;

@@ -31,6 +31,12 @@ final class Starting extends Growing {
         return GAIN;
     }
 
+    /** An application may have a slow start of its own. If data had to wait first, it would take that for congestion. */
+    @Override
+    boolean wantsMore() {
+        return true;
+    }
+
     /** The first round trips are slow for many reasons: a new JVM, neighbour discovery, a radio that wakes. */
     @Override
     boolean trustsBase() {

@@ -7,9 +7,12 @@ import io.fragrep.cli.FragrepCommand;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.Program;
+import io.fragrep.linux.network.TestNetwork;
+import java.io.IOException;
 import java.io.InputStream;
 import java.net.Proxy;
 import java.net.URI;
+import java.nio.file.Files;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Matcher;
@@ -34,6 +37,11 @@ record App(Host host, Program program) {
         return line.toArray(String[]::new);
     }
 
+    /** Puts a key in a file that only its owner can read. */
+    static String keyFlag(TestNetwork network, String key) throws IOException {
+        return "--key-file " + Files.writeString(Files.createTempFile(network.directory(), "key", ""), key);
+    }
+
     App awaitUp() {
         program.awaitOutput("/metrics");
         return this;
@@ -41,14 +49,17 @@ record App(Host host, Program program) {
 
     /** Reads a value as Prometheus would, from the default address. */
     long metric(String name) {
+        return (long) Double.parseDouble(find("(?m)^fragrep_" + name + " (\\S+)$", metrics()));
+    }
+
+    String metrics() {
         String url = find("(http://127\\.0\\.0\\.1:\\d+/metrics)", program.stderr());
-        String page = host.call(() -> {
+        return host.call(() -> {
             try (InputStream in =
                     URI.create(url).toURL().openConnection(Proxy.NO_PROXY).getInputStream()) {
                 return new String(in.readAllBytes(), UTF_8);
             }
         });
-        return (long) Double.parseDouble(find("(?m)^fragrep_" + name + " (\\S+)$", page));
     }
 
     void awaitMetric(String name, long value) {

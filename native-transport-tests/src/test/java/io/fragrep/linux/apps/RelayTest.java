@@ -2,6 +2,7 @@ package io.fragrep.linux.apps;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.fragrep.SharedKey;
 import io.fragrep.cli.FragrepCommand;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
@@ -13,13 +14,18 @@ import java.net.DatagramPacket;
 import java.net.DatagramSocket;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.Random;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class RelayTest {
     private static final String NEAR = "relay --listen 5300 --peer 10.0.1.2:7000";
@@ -83,6 +89,11 @@ class RelayTest {
                 .containsPattern("IcmpOutMsgs +0 ");
         assertThat(far.metric("relay_sessions")).isZero();
         assertThat(seenByService).isEmpty();
+        near.program().awaitOutput("does not answer: check --peer");
+        assertThat(far.program().stderr().lines().skip(1))
+                .singleElement()
+                .asString()
+                .contains("denied 10.0.1.1:", "add its address to --allow");
     }
 
     @Test
@@ -120,7 +131,8 @@ class RelayTest {
 
         byte[] request = send(client, 20_000);
         assertThat(receive(client)).isEqualTo(request);
-        assertThat(far.program().stderr().lines()).hasSize(1);
+        assertThat(far.program().stderr().lines().skip(2))
+                .containsExactly("fragrep: nothing listens at --to 127.0.0.1:5353");
     }
 
     @Test
@@ -141,7 +153,8 @@ class RelayTest {
 
         assertThat(near.program().terminate()).isZero();
         assertThat(link.b().dropped()).isPositive();
-        assertThat(near.program().stderr().lines().skip(1)).containsExactly("fragrep: stopped");
+        assertThat(near.program().stderr().lines().skip(1).map(line -> line.replaceFirst(".*:7000 ", "")))
+                .containsExactly("is up", "has stopped", "is back", "fragrep: stopped");
     }
 
     @Test
@@ -154,6 +167,91 @@ class RelayTest {
                 .containsExactly("fragrep: cannot listen on 10.0.1.9:5300: Cannot assign requested address");
         assertThat(unknown.awaitExit()).isOne();
         assertThat(unknown.stderr().lines()).containsExactly("fragrep: --peer: cannot resolve 'nowhere.invalid'");
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void sessionsOutliveAChangeOfTheNearEndsAddress(boolean keyed) throws IOException {
+        startService();
+        String flags = " --max-queue-delay 20000"
+                + (keyed ? " " + App.keyFlag(network, SharedKey.generate().toBase64()) : "");
+        App near = App.start(a, NEAR + flags);
+        App.start(b, FAR + "10.0.1.0/24" + flags).awaitUp();
+        near.awaitUp();
+        DatagramSocket client = client();
+        byte[] before = send(client, 100);
+        assertThat(receive(client)).isEqualTo(before);
+
+        a.sysctl("net.ipv4.conf.all.promote_secondaries", 1);
+        a.ip("address add 10.0.1.77/24 dev " + link.a().name());
+        a.ip("address delete 10.0.1.1/24 dev " + link.a().name());
+        byte[] after = send(client, 20_000);
+
+        assertThat(receive(client)).isEqualTo(after);
+        assertThat(seenByService).hasSize(1);
+    }
+
+    @Test
+    void aFarEndThatDiesIsToldAndItsRoundTripIsNoLongerShown() throws IOException {
+        startService();
+        App near = App.start(a, NEAR + " --max-queue-delay 20000");
+        App far = App.start(b, FAR + "10.0.1.1").awaitUp();
+        near.awaitUp();
+        DatagramSocket client = client();
+        send(client, 100);
+        receive(client);
+
+        far.program().kill();
+        send(client, 100);
+
+        near.program().awaitOutput("peer 10.0.1.2:7000 is lost");
+        assertThat(near.program().terminate()).isZero();
+        assertThat(near.program().stdout().lines()).last().asString().contains("rtt -, loss -");
+    }
+
+    @Test
+    void aFarEndOnLoopbackByDefaultSaysWhatToWrite() {
+        App.run(b, "relay --listen 7000 --to 5353 --allow 10.0.1.1").awaitOutput("for all addresses, write :7000");
+    }
+
+    @Test
+    void aFullPipeStopsNeitherTrafficNorTheExit() throws IOException {
+        startService();
+        Path pipe = network.directory().resolve("pipe");
+        a.run("mkfifo", pipe.toString());
+        // The shell holds the pipe open and fills it, and then becomes the relay.
+        String script = "exec 3<>\"$0\"; dd if=/dev/zero of=\"$0\" bs=1 oflag=nonblock; exec \"$@\" >&3 2>&3";
+        String[] relay = a.java(FragrepCommand.class, (NEAR + " --status 0.1 --max-queue-delay 20000").split(" ", -1));
+        Program near = a.start(Stream.concat(Stream.of("sh", "-c", script, pipe.toString()), Stream.of(relay))
+                .toArray(String[]::new));
+        App.start(b, FAR + "10.0.1.1").awaitUp();
+        Await.until("the near end listens", () -> a.run("ss", "-uln").contains(":5300"));
+
+        DatagramSocket client = client();
+        for (int i = 0; i < 100; i++) {
+            byte[] request = send(client, 100);
+            assertThat(receive(client)).isEqualTo(request);
+        }
+
+        assertThat(near.terminate()).isZero();
+    }
+
+    @Test
+    void aBurstFindsALargeBufferAndWhatTheKernelDropsIsCounted() throws IOException {
+        App near = App.start(a, NEAR).awaitUp();
+        long allowed = Long.parseLong(
+                Files.readAllLines(Path.of("/proc/sys/net/core/rmem_max")).get(0));
+        // Linux reports twice what was set.
+        assertThat(a.run("ss", "-ulnm", "sport", "5300")).contains("rb" + 2 * Math.min(allowed, 4 << 20) + ",");
+
+        a.run("sh", "-c", "kill -STOP " + near.program().pid());
+        DatagramSocket client = client();
+        for (int i = 0; i < 300; i++) {
+            send(client, 60_000);
+        }
+        a.run("sh", "-c", "kill -CONT " + near.program().pid());
+
+        assertThat(near.metric("kernel_drops_total")).isPositive().isEqualTo(a.kernelCount("UdpRcvbufErrors"));
     }
 
     /** Echoes until the test closes its socket. */

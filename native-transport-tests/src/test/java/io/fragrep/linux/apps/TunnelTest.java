@@ -156,7 +156,8 @@ class TunnelTest {
 
         assertThat(near.program().terminate()).isZero();
         assertThat(link.b().dropped()).isPositive();
-        assertThat(near.program().stderr().lines().skip(1)).containsExactly("fragrep: stopped");
+        assertThat(near.program().stderr().lines().skip(1).map(line -> line.replaceFirst(".*:7000 ", "")))
+                .containsExactly("is up", "has stopped", "is back", "fragrep: stopped");
     }
 
     @Test
@@ -171,6 +172,7 @@ class TunnelTest {
         assertThat(far.metric("datagrams_denied_total")).isPositive();
         assertThat(b.kernelCount("UdpOutDatagrams", "Udp6OutDatagrams")).isZero();
         assertThat(b.kernelCount("IcmpOutMsgs")).isZero();
+        far.program().awaitOutput("denied 10.0.1.1:7001: --peer names 10.0.1.1:7000");
         stranger.program().terminate();
         App.start(a, command + 7000).awaitUp();
         a.run("ping", "-c1", "-w20", "10.99.0.2");
