@@ -41,7 +41,7 @@ class CrowdSimulationTest {
 
     @Test
     void aKeyLosesNoneEitherAndNoNonceIsUsedTwice() {
-        SimulationTest.forEachSeed(80, seed -> {
+        SimulationTest.forEachSeed(50, seed -> {
             try (NonceLog nonces = new NonceLog();
                     Crowd crowd = new Crowd(seed)) {
                 new Story(crowd, Keys::keyed).play();

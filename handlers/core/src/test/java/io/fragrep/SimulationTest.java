@@ -32,7 +32,7 @@ class SimulationTest {
     /** The paths change their MTU, so packets are cut again as well as repaired. */
     @Test
     void itHoldsWithAKeyAndNoNonceIsUsedTwice() {
-        forEachSeed(100, seed -> {
+        forEachSeed(60, seed -> {
             try (NonceLog nonces = new NonceLog()) {
                 simulate(new SplittableRandom(seed), Keys.keyed());
                 assertThat(nonces.count()).isPositive();

@@ -161,13 +161,13 @@ public final class Path {
             sentWhileNew += size;
         }
         park(size);
-        return number(size, kind, now);
+        return logged(retries.stamp(kind, now), size);
     }
 
     /** Takes a datagram that nobody waits for, and which is so never in flight: parity, or a copy of a repair. */
     public long sendExtra(int size, long now) {
         throttle.spend(size);
-        return number(size, Stamp.REPAIR, now);
+        return logged(retries.stampExtra(now), size);
     }
 
     /** Writes the number of the datagram that was last taken into its header, with any flags. */
@@ -177,8 +177,7 @@ public final class Path {
         }
     }
 
-    private long number(int size, int kind, long now) {
-        long stamp = retries.stamp(kind, now);
+    private long logged(long stamp, int size) {
         if (answers) {
             log.add(stamp, size);
         }

@@ -53,9 +53,15 @@ final class RetryTimer {
         lastStamp = Stamp.after(lastStamp, now, kind);
         if (kind == Stamp.RETRY) {
             lastRetry = lastStamp;
-        } else if (kind == Stamp.FIRST && firstUnheard - heardStamp <= 0) {
+        } else if (firstUnheard - heardStamp <= 0) {
             firstUnheard = lastStamp;
         }
+        return lastStamp;
+    }
+
+    /** Numbers a datagram that is owed no report. */
+    long stampExtra(long now) {
+        lastStamp = Stamp.after(lastStamp, now, Stamp.REPAIR);
         return lastStamp;
     }
 
