@@ -59,7 +59,7 @@ final class LossPlot {
             svg.label(left - 8, y.applyAsDouble(tick) + 4, "end", 12, Plots.tickLabel(tick));
         }
         for (double loss : Plots.losses(outcomes)) {
-            svg.label(left + WIDTH * loss / mostLoss, BOTTOM + 18, "middle", 12, RaceOptions.plain(loss) + "%");
+            svg.label(left + WIDTH * loss / mostLoss, BOTTOM + 18, "middle", 12, RaceOptions.plain(loss) + "% loss");
         }
         for (Racer racer : Plots.racers(outcomes)) {
             drawCurve(racer, left, outcome -> y.applyAsDouble(figure.applyAsDouble(outcome)));
