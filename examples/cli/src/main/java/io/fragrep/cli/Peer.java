@@ -13,10 +13,14 @@ import java.util.Optional;
  * enough to keep busy. So a slow peer delays no other.
  */
 final class Peer {
-    /** The codec is given what leaves in this part of a second, and two messages at least. */
+    /** The codec is given what leaves in this part of a second, and mostly two messages at least. */
     private static final int AHEAD_PER_SECOND = 300;
 
     private static final int MIN_AHEAD = 3000;
+    private static final int MIN_PACKET = 1500;
+
+    /** The next message is not queued behind one that takes this part of a second, as a ping could come first. */
+    private static final int SLOW_PER_SECOND = 10;
 
     private static final double LOSSY = 0.001;
     private static final long TOO_LITTLE_TO_TELL = 4 << 20;
@@ -43,6 +47,7 @@ final class Peer {
     private Unsent unsent = new Unsent();
     private QueueRules rules;
     private long leastRoundTrip = Long.MAX_VALUE;
+    private int goodPacketSize = Integer.MAX_VALUE;
     private boolean up;
     private boolean hasBeenUp;
     private boolean toldLost;
@@ -63,6 +68,11 @@ final class Peer {
 
     InetSocketAddress address() {
         return address;
+    }
+
+    /** A larger packet would take most of a round trip to leave, and all others would wait for it. */
+    int goodPacketSize() {
+        return goodPacketSize;
     }
 
     boolean isUp() {
@@ -126,6 +136,7 @@ final class Peer {
         sent.tick(now);
         received.tick(now);
         path().ifPresent(path -> {
+            goodPacketSize = (int) Math.max(MIN_PACKET, Math.min(Integer.MAX_VALUE, path.windowBytes() / 5 * 2));
             // The least, since a queue must not raise its own target.
             leastRoundTrip = Math.min(leastRoundTrip, path.smoothedRoundTrip().toNanos());
             rules = link.rules.on(
@@ -161,7 +172,8 @@ final class Peer {
         boolean wrote = false;
         try {
             long ahead = Math.max(MIN_AHEAD, sent.bytesPerSecond() / AHEAD_PER_SECOND);
-            while (unsent.messages < 2 || unsent.bytes < ahead) {
+            while (unsent.bytes < ahead
+                    || (unsent.messages < 2 && unsent.bytes < sent.bytesPerSecond() / SLOW_PER_SECOND)) {
                 long now = link.now();
                 ByteBuf message = queue.poll(rules, now);
                 if (message == null) {

@@ -1,5 +1,6 @@
 package io.fragrep.cli;
 
+import io.fragrep.internal.wire.TcpMss;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
@@ -13,10 +14,12 @@ final class Tunnel extends ChannelInboundHandlerAdapter implements Link.Cargo {
     private final Channel device;
     private final Link link;
     private final InnerRoutes routes;
+    private final boolean fitsTcp;
     private final long salt = ThreadLocalRandom.current().nextLong();
 
-    /** It must be the device's last handler. */
-    Tunnel(Channel device, Link link, InnerRoutes routes) {
+    /** It must be the device's last handler. It may fit the packets of each new TCP connection to its peer's path. */
+    Tunnel(Channel device, Link link, InnerRoutes routes, boolean fitsTcp) {
+        this.fitsTcp = fitsTcp;
         this.device = device;
         this.link = link;
         this.routes = routes;
@@ -47,7 +50,9 @@ final class Tunnel extends ChannelInboundHandlerAdapter implements Link.Cargo {
             link.tally.increment(FragrepCounter.MALFORMED);
             link.notices.complain(from, () -> "denied " + from + ": it does not send IP packets; is it a relay?");
         } else if (routes.ownerOf(source) == from) {
-            device.write(packet.retain());
+            // The MSS in a SYN from the peer limits what is sent to it.
+            device.write(
+                    fitsTcp ? TcpMss.clamp(device.alloc(), packet.retain(), from.goodPacketSize()) : packet.retain());
         } else {
             link.tally.increment(FragrepCounter.SOURCES_REFUSED);
             link.notices.complain(

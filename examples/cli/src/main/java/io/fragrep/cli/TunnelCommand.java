@@ -28,6 +28,9 @@ import picocli.CommandLine.Option;
             "  fragrep tunnel --peer 192.0.2.1:7000 --address 10.9.0.2/24 --key-file link.key"
         })
 final class TunnelCommand extends LinkCommand {
+    /** TCP's window grows by packets, so with large ones it fills a long path sooner. */
+    private static final int DEFAULT_MTU = 32_000;
+
     @Option(
             names = "--listen",
             paramLabel = "[HOST]:PORT",
@@ -51,9 +54,11 @@ final class TunnelCommand extends LinkCommand {
     @Option(names = "--device", paramLabel = "NAME", description = "The device's name. Default: fragrep0, or the next.")
     private String device = "fragrep%d";
 
-    /** TCP's window grows by packets, so with large ones it recovers sooner. Larger still are slow on a slow link. */
-    @Option(names = "--mtu", paramLabel = "BYTES", description = "The device's MTU, up to 65535. Default: 16000.")
-    private int mtu = 16_000;
+    @Option(
+            names = "--mtu",
+            paramLabel = "BYTES",
+            description = "The device's MTU, up to 65535. Default: 32000, and less for TCP on a slow path.")
+    private @Nullable Integer chosenMtu;
 
     @Option(
             names = "--queue-target",
@@ -79,7 +84,8 @@ final class TunnelCommand extends LinkCommand {
     @Override
     RunningLink start(LinkSetup setup) {
         check(setup);
-        TunAddress tunAddress = tunAddress();
+        int mtu = chosenMtu == null ? DEFAULT_MTU : chosenMtu;
+        TunAddress tunAddress = tunAddress(mtu);
         Link.Parts parts = parts(setup);
         List<Prefix> own = addresses.stream()
                 .map(cidr -> Prefix.parse(cidr.replaceAll("[\\[\\]]|%[^/]*", "")))
@@ -99,7 +105,7 @@ final class TunnelCommand extends LinkCommand {
             tun.pipeline().addLast(emitter);
             setup.counters.add(emitter.counters());
         }
-        Tunnel tunnel = new Tunnel(tun, end.link, end.routes);
+        Tunnel tunnel = new Tunnel(tun, end.link, end.routes, chosenMtu == null);
         tun.pipeline().addLast(TcpMssAdapter.builder().mtu(mtu).build(), tunnel);
         end.link.carry(tunnel);
 
@@ -177,7 +183,7 @@ final class TunnelCommand extends LinkCommand {
         return new End(dialer, local, address -> dialer.peer(), HostPort.format(remote));
     }
 
-    private TunAddress tunAddress() {
+    private TunAddress tunAddress(int mtu) {
         TunAddress.Builder builder = TunAddress.builder();
         CommandFailure.blame("--device", () -> builder.name(device));
         addresses.forEach(address -> CommandFailure.blame("--address", () -> builder.address(address)));

@@ -2,11 +2,10 @@ package io.fragrep.jumbo;
 
 import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.SettingRange;
-import io.fragrep.internal.wire.HeaderChain;
-import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Ipv4Header;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.internal.wire.TcpHeader;
+import io.fragrep.internal.wire.TcpMss;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelDuplexHandler;
 import io.netty.channel.ChannelHandler.Sharable;
@@ -28,8 +27,6 @@ import io.netty.channel.ChannelPromise;
  */
 @Sharable
 public final class TcpMssAdapter extends ChannelDuplexHandler {
-    private static final int IPV6_HEADERS = Ipv6Header.LENGTH + TcpHeader.MIN_LENGTH;
-    private static final int IPV4_HEADERS = Ipv4Header.MIN_LENGTH + TcpHeader.MIN_LENGTH;
 
     private final int mtu;
 
@@ -49,7 +46,7 @@ public final class TcpMssAdapter extends ChannelDuplexHandler {
 
     /** Returns the MSS that TCP over IPv6 sends on an interface: its MTU less 60, or 65535 if that is no smaller. */
     public static int advertisedMss(int mtu) {
-        return Math.min(checkMtu("mtu", mtu) - IPV6_HEADERS, TcpHeader.BEYOND);
+        return Math.min(checkMtu("mtu", mtu) - TcpMss.IPV6_HEADERS, TcpHeader.BEYOND);
     }
 
     /**
@@ -58,58 +55,18 @@ public final class TcpMssAdapter extends ChannelDuplexHandler {
      */
     public static int effectiveMss(int receivedMss, int pathMtu) {
         SettingRange.check("receivedMss", receivedMss, 0, TcpHeader.BEYOND);
-        int fits = checkMtu("pathMtu", pathMtu) - IPV6_HEADERS;
+        int fits = checkMtu("pathMtu", pathMtu) - TcpMss.IPV6_HEADERS;
         return receivedMss == TcpHeader.BEYOND ? fits : Math.min(receivedMss, fits);
     }
 
     @Override
     public void write(ChannelHandlerContext ctx, Object msg, ChannelPromise promise) {
-        ctx.write(msg instanceof ByteBuf packet ? adapt(ctx, packet) : msg, promise);
+        ctx.write(msg instanceof ByteBuf packet ? TcpMss.clamp(ctx.alloc(), packet, mtu) : msg, promise);
     }
 
     @Override
     public void channelRead(ChannelHandlerContext ctx, Object msg) {
-        ctx.fireChannelRead(msg instanceof ByteBuf packet ? adapt(ctx, packet) : msg);
-    }
-
-    private ByteBuf adapt(ChannelHandlerContext ctx, ByteBuf packet) {
-        if (Ipv6Header.isPresent(packet)) {
-            HeaderChain chain = HeaderChain.of(packet);
-            if (chain.end() == HeaderChain.End.UPPER_LAYER
-                    && chain.protocol() == IpProtocol.TCP
-                    && !chain.isAuthenticated()) {
-                return clamp(ctx, packet, chain.upperLayerAt(), chain.upperLayerLength(), mtu - IPV6_HEADERS);
-            }
-        } else if (Ipv4Header.isPresent(packet)
-                && Ipv4Header.protocol(packet) == IpProtocol.TCP
-                && Ipv4Header.isFirst(packet)) {
-            return clamp(
-                    ctx, packet, Ipv4Header.payloadAt(packet), Ipv4Header.payloadLength(packet), mtu - IPV4_HEADERS);
-        }
-        return packet;
-    }
-
-    private static ByteBuf clamp(ChannelHandlerContext ctx, ByteBuf packet, int at, int segmentLength, int limit) {
-        if (!TcpHeader.isPresent(packet, at, segmentLength)
-                || !TcpHeader.has(packet, at, TcpHeader.SYN)
-                || TcpHeader.isAuthenticated(packet, at)
-                || TcpHeader.findMssOver(packet, at, limit) == TcpHeader.NO_OPTION) {
-            return packet;
-        }
-        // The buffer may be read-only or shared, and SYNs are few.
-        int tcp = at - packet.readerIndex();
-        ByteBuf copy;
-        try {
-            copy = ctx.alloc()
-                    .buffer(packet.readableBytes())
-                    .writeBytes(packet, packet.readerIndex(), packet.readableBytes());
-        } finally {
-            packet.release();
-        }
-        for (int mss; (mss = TcpHeader.findMssOver(copy, tcp, limit)) != TcpHeader.NO_OPTION; ) {
-            TcpHeader.rewrite(copy, tcp, mss, limit);
-        }
-        return copy;
+        ctx.fireChannelRead(msg instanceof ByteBuf packet ? TcpMss.clamp(ctx.alloc(), packet, mtu) : msg);
     }
 
     private static int checkMtu(String name, int mtu) {

@@ -112,6 +112,21 @@ class TunnelTest {
     }
 
     @Test
+    void newConnectionsGetSmallerPacketsOnceThePathHasProvedSlow() throws Exception {
+        startBoth("");
+        link.a().limitRate(2, 30_000);
+        ServerSocket server = b.open(() -> new ServerSocket(5000));
+        a.start("ping", "-q", "-i0.01", "-s5000", FAR_ADDRESSES[0]);
+
+        Await.until("a new connection's MSS is under 10000", () -> {
+            Socket socket = a.open(() -> new Socket(FAR_ADDRESSES[1], server.getLocalPort()));
+            b.open(server::accept);
+            return a.run("ss", "-tin", "sport", Integer.toString(socket.getLocalPort()))
+                    .matches("(?s).* mss:[0-9]{4} .*");
+        });
+    }
+
+    @Test
     void softErrorsLowerTheKernelsPathMtu() {
         App near = startBoth(" --mtu 65535 --soft-errors");
 
