@@ -27,7 +27,7 @@ def derived(label):
 
 
 def mac(answer, initiation):
-    return hmac.digest(derived(b"fragrep mac"), answer + initiation[12:44], "sha256")[:16]
+    return hmac.digest(derived(b"fragrep mac"), answer + initiation[36:68], "sha256")[:16]
 
 
 def send(datagram):
@@ -56,8 +56,9 @@ def show_next(receiving):
 
 def initiate():
     state, message, their_index = start(True), bytearray(), bytearray()
-    state.write_message(INDEX + bytes(16) + bytes(8), message)
-    initiation = b"\xf1\0\0\0" + derived(b"fragrep id")[:8] + message
+    state.write_message(bytes(8), message)
+    initiation = b"\xf1\0\0\0" + derived(b"fragrep id")[:8] + INDEX + bytes(4) + bytes(16) + message
+    initiation += mac(initiation, initiation)
     send(initiation)
 
     response = receive(0xF2)
@@ -72,10 +73,12 @@ def respond():
     state, message, payload = start(False), bytearray(), bytearray()
     initiation = receive(0xF1)
     assert initiation[4:12] == derived(b"fragrep id")[:8]
-    state.read_message(initiation[12:], payload)
+    assert initiation[-16:] == mac(initiation[:-16], initiation)
+    state.read_message(initiation[36:-16], payload)
+    assert payload == bytes(8)
 
     receiving, _ = state.write_message(INDEX, message)
-    response = b"\xf2\0\0\0" + payload[:4] + message
+    response = b"\xf2\0\0\0" + initiation[12:16] + message
     send(response + mac(response, initiation))
     show_next(receiving)
 

@@ -54,7 +54,10 @@ class KeyGuardsTest {
         for (byte[] datagram : recording) {
             assertThat(ByteBufUtil.indexOf(sent.slice(100, 8), Unpooled.wrappedBuffer(datagram)))
                     .isNegative();
-            assertThat(ByteBufUtil.hexDump(datagram)).doesNotContain("0".repeat(16), "fe80000000");
+            // An initiation has zeros in the place of a cookie.
+            int from = Keys.typeOf(datagram) == Keys.INITIATION ? 36 : 0;
+            assertThat(ByteBufUtil.hexDump(datagram, from, datagram.length - from))
+                    .doesNotContain("0".repeat(16), "fe80000000");
         }
         sent.release();
     }
@@ -167,21 +170,18 @@ class KeyGuardsTest {
         converse(client, CLIENT);
         List<byte[]> recorded = load();
 
-        int responses = 0;
-        for (int round = 0; round < 20; round++) {
-            server.advanceTimeBy(10, MILLISECONDS);
+        int answered = 0;
+        for (int round = 0; round < 100; round++) {
+            server.advanceTimeBy(2, MILLISECONDS);
             feed(server, new InetSocketAddress(ELSEWHERE.getAddress(), 1000 + round), recorded);
             List<byte[]> answers = drain(server);
-            assertThat(answers).hasSizeLessThanOrEqualTo(recorded.size()).allMatch(answer -> answer.length < 80);
-            responses = (int) answers.stream()
-                    .filter(answer -> Keys.typeOf(answer) == Keys.RESPONSE)
-                    .count();
+            assertThat(answers).allMatch(answer -> answer.length < recorded.get(0).length);
+            answered += answers.size();
         }
 
-        // Half a burst, and 500 a second. The rest have cost no Diffie-Hellman.
-        assertThat(responses).isBetween(128, 128 + 101);
-        feed(server, ELSEWHERE, recorded);
-        drain(server);
+        // Nearly all of the 30,000 are known for replays, and cost neither cryptography nor an answer.
+        assertThat(answered).isLessThan(3000);
+        assertThat(count(server, REPLAYED)).isEqualTo(30_000 - answered);
         converse(newChannel(), new InetSocketAddress("2001:db8::3", 4000));
         feed(server, CLIENT, datagramsOf(client, 1, SIZE));
         assertThat(delivered(server, SIZE)).containsExactly(1);
@@ -287,7 +287,10 @@ class KeyGuardsTest {
             }
         }
         feed(server, ELSEWHERE, recorded);
-        drain(server);
+        assertThat(drain(server))
+                .as("half a burst costs a Diffie-Hellman")
+                .filteredOn(answer -> Keys.typeOf(answer) == Keys.RESPONSE)
+                .hasSizeBetween(127, 129);
         return recorded;
     }
 

@@ -55,7 +55,7 @@ class KeyedConnectionTest {
         crowd.assertAllDelivered();
 
         // Two copies of each message, with IPv6's and UDP's headers.
-        assertThat(client.bytesSent() - plainClient.bytesSent()).isEqualTo(2 * (88 + 48));
+        assertThat(client.bytesSent() - plainClient.bytesSent()).isEqualTo(2 * (108 + 48));
         assertThat(server.bytesSent() - plainServer.bytesSent()).isEqualTo(2 * (76 + 48));
     }
 

@@ -66,14 +66,20 @@ class SealFuzzTest {
         Aead aead = new Aead();
         Secret secret = KeyTable.single(new byte[32]).of(new InetSocketAddress(1));
         Handshake handshake = new Handshake(new Sha256(), aead, "fragrep keys 1".getBytes(US_ASCII), secret.psk);
-        byte[] first = handshake.writeFirst(script.bytes(32), script.bytes(script.oneOf(28, 28, 28, 29, 452)));
+        byte[] first = handshake.writeFirst(script.bytes(32), script.bytes(script.oneOf(8, 8, 8, 9, 412)));
 
         try (End server = new End()) {
+            byte[] fields = ByteBuffer.allocate(36 + first.length)
+                    .putInt(0xF1 << 24)
+                    .putLong(secret.id)
+                    .put(script.bytes(24))
+                    .put(first)
+                    .array();
+            byte[] mac = new Sha256().hmac(secret.macKey, fields, Arrays.copyOf(first, 32));
             server.receive(
-                    ByteBuffer.allocate(12 + first.length)
-                            .putInt(0xF1 << 24)
-                            .putLong(secret.id)
-                            .put(first)
+                    ByteBuffer.allocate(fields.length + 16)
+                            .put(fields)
+                            .put(mac, 0, 16)
                             .array(),
                     1);
             byte[] response = server.takeNew().get(0);

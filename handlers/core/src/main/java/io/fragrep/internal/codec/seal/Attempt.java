@@ -2,21 +2,23 @@ package io.fragrep.internal.codec.seal;
 
 import io.fragrep.internal.noise.Handshake;
 
-/** A handshake that we have begun. Its initiation is repeated byte for byte, so that any answer fits. */
+/** A handshake that we have begun. Each of its initiations holds the same Noise message, so that any answer fits. */
 final class Attempt {
     final Route route;
     final int index;
     final Handshake handshake;
-    final byte[] initiation;
+    final byte[] message;
     final long startedAt;
 
+    byte[] cookie = new byte[SealedFormat.COOKIE_LENGTH];
+    int initiations;
     long sentAt;
 
-    Attempt(Route route, int index, Handshake handshake, byte[] initiation, long now) {
+    Attempt(Route route, int index, Handshake handshake, byte[] message, long now) {
         this.route = route;
         this.index = index;
         this.handshake = handshake;
-        this.initiation = initiation;
+        this.message = message;
         startedAt = now;
     }
 }

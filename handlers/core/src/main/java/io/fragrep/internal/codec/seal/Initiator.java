@@ -7,6 +7,7 @@ import io.fragrep.internal.noise.Handshake;
 import io.fragrep.internal.noise.X25519;
 import io.fragrep.metrics.FragrepCounter;
 import java.nio.ByteBuffer;
+import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
 /** Begins handshakes and reads their answers. It has no timer: whatever wants to be sent is what repeats them. */
@@ -34,7 +35,7 @@ final class Initiator {
         }
         Attempt attempt = route.attempt;
         if (attempt == null || now - attempt.startedAt >= ATTEMPT_LIFETIME) {
-            begin(route, new byte[SealedFormat.COOKIE_LENGTH], now);
+            begin(route, now);
         } else if (now - attempt.sentAt >= Access.ASK_AGAIN_NANOS) {
             send(attempt, now);
         }
@@ -49,7 +50,7 @@ final class Initiator {
         }
         Route route = attempt.route;
         routes.setAttempt(route, null);
-        byte[] payload = attempt.handshake.readSecond(SealedFormat.bodyOf(response));
+        byte[] payload = attempt.handshake.readSecond(SealedFormat.bodyOf(response, SealedFormat.ANSWER_HEADER));
         if (payload == null) {
             context.codec.tally.increment(FragrepCounter.UNAUTHENTIC);
             return null;
@@ -63,11 +64,16 @@ final class Initiator {
         return route;
     }
 
-    /** The responder is under load. Another payload needs another ephemeral key, or a nonce would be used twice. */
+    /** The responder is under load. Only the first cookie is acted on at once, so replies cannot drive our sending. */
     void onCookie(byte[] reply, long now) {
         Attempt attempt = answeredBy(reply, SealedFormat.COOKIE_REPLY_LENGTH, now);
         if (attempt != null) {
-            begin(attempt.route, SealedFormat.bodyOf(reply), now);
+            boolean isFirst = Arrays.equals(attempt.cookie, new byte[SealedFormat.COOKIE_LENGTH]);
+            attempt.cookie =
+                    Arrays.copyOf(SealedFormat.bodyOf(reply, SealedFormat.ANSWER_HEADER), SealedFormat.COOKIE_LENGTH);
+            if (isFirst) {
+                send(attempt, now);
+            }
         }
     }
 
@@ -78,7 +84,7 @@ final class Initiator {
                 && answer.length >= minLength
                 && now - attempt.startedAt < Session.UNCONFIRMED_LIFETIME
                 && !attempt.route.secret.isWithdrawn()
-                && SealedFormat.answers(answer, context.sha, attempt.route.secret, attempt.initiation)) {
+                && SealedFormat.hasValidMac(answer, context.sha, attempt.route.secret, attempt.message)) {
             return attempt;
         }
         // Each copy of an initiation draws an answer, and only the first is needed.
@@ -88,24 +94,16 @@ final class Initiator {
         return null;
     }
 
-    private void begin(Route route, byte[] cookie, long now) {
+    private void begin(Route route, long now) {
         if (budget.left(now) <= 0) {
             return;
         }
         budget.spend();
-        int index = routes.newIndex();
-        byte[] payload = ByteBuffer.allocate(SealedFormat.INITIATION_PAYLOAD)
-                .putInt(index)
-                .put(cookie, 0, SealedFormat.COOKIE_LENGTH)
-                .putLong(route.secret.nameTag)
-                .array();
         Handshake handshake = context.newHandshake(route.secret);
-        byte[] initiation = ByteBuffer.allocate(SealedFormat.INITIATION_LENGTH)
-                .putInt(SealedFormat.INITIATION)
-                .putLong(route.secret.id)
-                .put(handshake.writeFirst(context.randomBytes(X25519.LENGTH), payload))
-                .array();
-        Attempt attempt = new Attempt(route, index, handshake, initiation, now);
+        byte[] payload =
+                ByteBuffer.allocate(Long.BYTES).putLong(route.secret.nameTag).array();
+        byte[] message = handshake.writeFirst(context.randomBytes(X25519.LENGTH), payload);
+        Attempt attempt = new Attempt(route, routes.newIndex(), handshake, message, now);
         routes.setAttempt(route, attempt);
         send(attempt, now);
     }
@@ -114,7 +112,7 @@ final class Initiator {
         attempt.sentAt = now;
         attempt.route.awaitsHandshake = true;
         for (int i = 0; i < COPIES; i++) {
-            context.send(attempt.route.address, attempt.initiation);
+            context.send(attempt.route.address, SealedFormat.initiation(attempt, context.sha));
         }
     }
 }

@@ -22,8 +22,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * Answers initiations. Any may be a replay, so its session is used only once the peer has sent under it.
  *
- * <p>Under load, an initiation must hold a cookie that was sent to its address. The cookie is in the sealed payload, so
- * nobody can add one to a recording. Half of the budget and half of the table are kept for those that have one.
+ * <p>Under load, an initiation must hold a cookie that was sent to its address. The MAC covers the cookie, so nobody can add one to a recording. Half of the budget and half of the table are kept for those that have one.
  */
 final class Responder {
     private static final int MAX_RECENT = 1024;
@@ -45,7 +44,7 @@ final class Responder {
         }
     }
 
-    /** By all of the initiation's bytes, in order of age. */
+    /** By their Noise message, in order of age. */
     private final Map<ByteBuffer, Answered> recent = new LinkedHashMap<>();
 
     private final Map<InetAddress, RateLimit> hosts = new RecentMap<>(MAX_RECENT);
@@ -53,49 +52,53 @@ final class Responder {
     private final Tally tally;
     private final HandshakeBudget budget;
     private final byte[] cookieKey;
+    private final SeenInitiations seen;
 
     Responder(SealContext context, long now) {
         this.context = context;
         tally = context.codec.tally;
         budget = new HandshakeBudget(now);
         cookieKey = context.randomBytes(Sha256.LENGTH);
+        seen = new SeenInitiations(now);
     }
 
+    /** The checks come in order of their cost. */
     void onInitiation(byte[] initiation, InetSocketAddress from, long now) {
+        ByteBuffer fields = ByteBuffer.wrap(initiation);
         Secret secret = initiation.length < SealedFormat.INITIATION_LENGTH
                 ? null
-                : context.keys.withId(ByteBuffer.wrap(initiation).getLong(SealedFormat.KEY_ID));
+                : context.keys.withId(fields.getLong(SealedFormat.KEY_ID));
         if (secret == null) {
             tally.increment(FragrepCounter.UNAUTHENTIC);
             return;
         }
-        sweep(now);
-        Answered answered = recent.get(ByteBuffer.wrap(initiation));
-        if (answered != null && answered.session.secret == secret) {
-            repeat(answered, from);
+        long mac = fields.getLong(initiation.length - SealedFormat.MAC_LENGTH);
+        if (!seen.admits(mac, now)) {
+            tally.increment(FragrepCounter.REPLAYED);
             return;
         }
-        Handshake handshake = context.newHandshake(secret);
-        byte[] payload =
-                handshake.readFirst(Arrays.copyOfRange(initiation, SealedFormat.INITIATION_HEADER, initiation.length));
-        if (payload == null) {
+        byte[] first = SealedFormat.bodyOf(initiation, SealedFormat.INITIATION_HEADER);
+        if (!SealedFormat.hasValidMac(initiation, context.sha, secret, first)) {
             tally.increment(FragrepCounter.UNAUTHENTIC);
             return;
         }
-        int peerIndex = ByteBuffer.wrap(payload).getInt();
+        seen.add(mac);
+
+        sweep(now);
+        int peerIndex = fields.getInt(SealedFormat.SENDERS_INDEX);
+        Answered answered = recent.get(ByteBuffer.wrap(first));
         Attempt own = context.routes.attempt(peerIndex);
-        boolean fromOurSide = secret.nameTag != 0
-                && secret.nameTag == ByteBuffer.wrap(payload).getLong(SealedFormat.NAME_TAG);
-        if (fromOurSide || (own != null && Arrays.equals(own.initiation, initiation))) {
+        if (own != null && Arrays.equals(own.message, first)) {
             // Answering it would let a mirror pass our messages off as the peer's.
             tally.increment(FragrepCounter.REPLAYED);
-        } else if (isUnderLoad(now) && !hasCookie(payload, from, now)) {
+        } else if (answered != null && answered.session.secret == secret) {
+            repeat(answered, from);
+        } else if (isUnderLoad(now) && !hasCookie(initiation, from, now)) {
             tally.increment(FragrepCounter.HANDSHAKES_DEFERRED);
             byte[] cookie = cookie(from, Math.floorDiv(now, COOKIE_PERIOD));
-            context.send(
-                    from, SealedFormat.answer(SealedFormat.COOKIE, peerIndex, cookie, context.sha, secret, initiation));
+            context.send(from, SealedFormat.answer(SealedFormat.COOKIE, peerIndex, cookie, context.sha, secret, first));
         } else if (mayCompute(from.getAddress(), now)) {
-            respond(handshake, secret, peerIndex, initiation, from, now);
+            respond(secret, peerIndex, first, from, now);
         } else {
             tally.increment(FragrepCounter.HANDSHAKES_DEFERRED);
         }
@@ -116,8 +119,15 @@ final class Responder {
         }
     }
 
-    private void respond(
-            Handshake handshake, Secret secret, int peerIndex, byte[] initiation, InetSocketAddress from, long now) {
+    private void respond(Secret secret, int peerIndex, byte[] first, InetSocketAddress from, long now) {
+        Handshake handshake = context.newHandshake(secret);
+        byte[] name = handshake.readFirst(first);
+        if (name == null
+                || (secret.nameTag != 0
+                        && secret.nameTag == ByteBuffer.wrap(name).getLong())) {
+            tally.increment(name == null ? FragrepCounter.UNAUTHENTIC : FragrepCounter.REPLAYED);
+            return;
+        }
         int index = context.routes.newIndex();
         byte[] payload = ByteBuffer.allocate(Integer.BYTES).putInt(index).array();
         byte[] body = handshake.writeSecond(context.randomBytes(X25519.LENGTH), payload);
@@ -129,10 +139,10 @@ final class Responder {
             forgetEldest();
         }
         Session session = new Session(secret, index, peerIndex, handshake.split(), false, now);
-        byte[] response = SealedFormat.answer(SealedFormat.RESPONSE, peerIndex, body, context.sha, secret, initiation);
+        byte[] response = SealedFormat.answer(SealedFormat.RESPONSE, peerIndex, body, context.sha, secret, first);
         context.routes.add(session);
-        forget(recent.remove(ByteBuffer.wrap(initiation)));
-        recent.put(ByteBuffer.wrap(initiation), new Answered(session, response));
+        forget(recent.remove(ByteBuffer.wrap(first)));
+        recent.put(ByteBuffer.wrap(first), new Answered(session, response));
         context.send(from, response);
     }
 
@@ -157,8 +167,8 @@ final class Responder {
         return true;
     }
 
-    private boolean hasCookie(byte[] payload, InetSocketAddress from, long now) {
-        byte[] shown = Arrays.copyOfRange(payload, Integer.BYTES, Integer.BYTES + SealedFormat.COOKIE_LENGTH);
+    private boolean hasCookie(byte[] initiation, InetSocketAddress from, long now) {
+        byte[] shown = Arrays.copyOfRange(initiation, SealedFormat.COOKIE_AT, SealedFormat.INITIATION_HEADER);
         long period = Math.floorDiv(now, COOKIE_PERIOD);
         return MessageDigest.isEqual(shown, cookie(from, period))
                 || MessageDigest.isEqual(shown, cookie(from, period - 1));

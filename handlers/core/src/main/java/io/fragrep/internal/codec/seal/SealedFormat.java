@@ -15,14 +15,15 @@ import java.util.Arrays;
  * The four datagrams of a codec with a key. Each starts with a word that gives its type, and braces mark ciphertext.
  *
  * <pre>
- * initiation | F1 00 00 00 | Key ID (8)    | Ephemeral (32) | {Sender's Index (4), Cookie (16), Name (8)} | Tag (16) |
+ * initiation | F1 00 00 00 | Key ID (8)    | Sender's Index (4) | Serial (4) | Cookie (16) |
+ *            | Ephemeral (32) | {Name (8)} | Tag (16) | MAC (16) |
  * response   | F2 00 00 00 | Index (4)     | Ephemeral (32) | {Sender's Index (4)} | Tag (16)   | MAC (16) |
  * cookie     | F3 00 00 00 | Index (4)     | Cookie (16)    | MAC (16) |
  * data       | F4 00 00 00 | Index (4)     | Counter (4)    | {a datagram, or nothing} | Tag (16) |
  * </pre>
  *
  * An Index is the receiver's name for the handshake, and then for its session. A MAC covers what stands before it, and
- * then the Ephemeral of the initiation that it answers. No answer is longer than an initiation.
+ * then the initiation's Ephemeral. No answer is longer than an initiation.
  */
 final class SealedFormat {
     static final int INITIATION = 0xF1 << 24;
@@ -36,13 +37,13 @@ final class SealedFormat {
     static final int DATA_OVERHEAD = DATA_HEADER + Aead.TAG_LENGTH;
 
     static final int KEY_ID = 4;
-    static final int INITIATION_HEADER = 12;
+    static final int SENDERS_INDEX = 12;
+    static final int COOKIE_AT = 20;
+    static final int COOKIE_LENGTH = 16;
+    static final int INITIATION_HEADER = COOKIE_AT + COOKIE_LENGTH;
     static final int ANSWER_HEADER = 8;
     static final int MAC_LENGTH = 16;
-    static final int COOKIE_LENGTH = 16;
-    static final int NAME_TAG = Integer.BYTES + COOKIE_LENGTH;
-    static final int INITIATION_PAYLOAD = NAME_TAG + Long.BYTES;
-    static final int INITIATION_LENGTH = INITIATION_HEADER + Handshake.OVERHEAD + INITIATION_PAYLOAD;
+    static final int INITIATION_LENGTH = INITIATION_HEADER + Handshake.OVERHEAD + Long.BYTES + MAC_LENGTH;
     static final int RESPONSE_LENGTH = ANSWER_HEADER + Handshake.OVERHEAD + Integer.BYTES + MAC_LENGTH;
     static final int COOKIE_REPLY_LENGTH = ANSWER_HEADER + COOKIE_LENGTH + MAC_LENGTH;
 
@@ -55,28 +56,34 @@ final class SealedFormat {
         return "fragrep keys 1".getBytes(US_ASCII);
     }
 
-    static byte[] ephemeralOf(byte[] initiation) {
-        return Arrays.copyOfRange(initiation, INITIATION_HEADER, INITIATION_HEADER + X25519.LENGTH);
+    /** Builds an attempt's next initiation. The Serial makes each one new to the responder. */
+    static byte[] initiation(Attempt attempt, Sha256 sha) {
+        Secret secret = attempt.route.secret;
+        ByteBuffer out = ByteBuffer.allocate(INITIATION_HEADER + attempt.message.length + MAC_LENGTH);
+        out.putInt(INITIATION).putLong(secret.id).putInt(attempt.index).putInt(attempt.initiations++);
+        out.put(attempt.cookie).put(attempt.message);
+        return out.put(macOf(out.array(), sha, secret, attempt.message)).array();
     }
 
-    /** Builds a response or a cookie reply. */
-    static byte[] answer(int type, int index, byte[] body, Sha256 sha, Secret secret, byte[] initiation) {
-        ByteBuffer answer = ByteBuffer.allocate(ANSWER_HEADER + body.length + MAC_LENGTH);
-        answer.putInt(type).putInt(index).put(body);
-        return answer.put(macOf(answer.array(), sha, secret, initiation)).array();
+    /** Builds a response or a cookie reply to the Noise message of an initiation. */
+    static byte[] answer(int type, int index, byte[] body, Sha256 sha, Secret secret, byte[] first) {
+        ByteBuffer out = ByteBuffer.allocate(ANSWER_HEADER + body.length + MAC_LENGTH);
+        out.putInt(type).putInt(index).put(body);
+        return out.put(macOf(out.array(), sha, secret, first)).array();
     }
 
-    static boolean answers(byte[] answer, Sha256 sha, Secret secret, byte[] initiation) {
-        byte[] mac = Arrays.copyOfRange(answer, answer.length - MAC_LENGTH, answer.length);
-        return MessageDigest.isEqual(mac, macOf(answer, sha, secret, initiation));
+    static boolean hasValidMac(byte[] datagram, Sha256 sha, Secret secret, byte[] first) {
+        byte[] mac = Arrays.copyOfRange(datagram, datagram.length - MAC_LENGTH, datagram.length);
+        return MessageDigest.isEqual(mac, macOf(datagram, sha, secret, first));
     }
 
-    static byte[] bodyOf(byte[] answer) {
-        return Arrays.copyOfRange(answer, ANSWER_HEADER, answer.length - MAC_LENGTH);
+    /** What stands between a header and the MAC. */
+    static byte[] bodyOf(byte[] datagram, int header) {
+        return Arrays.copyOfRange(datagram, header, datagram.length - MAC_LENGTH);
     }
 
-    private static byte[] macOf(byte[] answer, Sha256 sha, Secret secret, byte[] initiation) {
-        byte[] covered = Arrays.copyOf(answer, answer.length - MAC_LENGTH);
-        return Arrays.copyOf(sha.hmac(secret.macKey, covered, ephemeralOf(initiation)), MAC_LENGTH);
+    private static byte[] macOf(byte[] datagram, Sha256 sha, Secret secret, byte[] first) {
+        byte[] covered = Arrays.copyOf(datagram, datagram.length - MAC_LENGTH);
+        return Arrays.copyOf(sha.hmac(secret.macKey, covered, Arrays.copyOf(first, X25519.LENGTH)), MAC_LENGTH);
     }
 }
