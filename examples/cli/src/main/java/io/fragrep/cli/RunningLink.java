@@ -3,7 +3,6 @@ package io.fragrep.cli;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
 import io.netty.channel.Channel;
-import java.util.Comparator;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -30,8 +29,7 @@ record RunningLink(
         return channels.get(0)
                 .eventLoop()
                 .submit(() -> link.peers().stream()
-                        .sorted(Comparator.comparing((Peer peer) -> peer.heardAt - link.now())
-                                .reversed())
+                        .sorted((one, other) -> Long.signum(other.heardAt - one.heardAt))
                         .map(Peer::status)
                         .toList())
                 .syncUninterruptibly()
