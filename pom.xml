@@ -4,7 +4,7 @@
 
   <groupId>io.fragrep</groupId>
   <artifactId>fragrep-parent</artifactId>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <packaging>pom</packaging>
 
   <name>fragrep</name>
@@ -33,7 +33,7 @@
   <properties>
     <maven.compiler.release>17</maven.compiler.release>
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
-    <project.build.outputTimestamp>2026-12-21T00:00:00Z</project.build.outputTimestamp>
+    <project.build.outputTimestamp>2026-12-25T00:00:00Z</project.build.outputTimestamp>
     <netty.version>4.2.21.Final</netty.version>
     <micrometer.version>1.18.0</micrometer.version>
     <test.jvm.options>-Xmx1g -XX:+UseSerialGC</test.jvm.options>

@@ -5,7 +5,7 @@
   <!-- It has no parent, because whoever imports it would also get the parent's versions of Netty and JUnit. -->
   <groupId>io.fragrep</groupId>
   <artifactId>fragrep-bom</artifactId>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <packaging>pom</packaging>
 
   <description>Gives all of fragrep's libraries one version</description>

@@ -5,7 +5,7 @@
   <parent>
     <groupId>io.fragrep</groupId>
     <artifactId>fragrep-example-frameworks</artifactId>
-    <version>0.1.0</version>
+    <version>0.2.0</version>
   </parent>
 
   <artifactId>fragrep-example-netty42</artifactId>
