@@ -396,7 +396,7 @@
       </build>
     </profile>
 
-    <!-- Compares each library with the jar of its name in the folder api.baseline, which .ci/build-release fills. -->
+    <!-- Compares each library with the jar of its name in the folder api.baseline. .ci/compare-api runs it for each release. -->
     <profile>
       <id>compare-api</id>
       <activation>
@@ -404,6 +404,10 @@
           <name>api.baseline</name>
         </property>
       </activation>
+      <properties>
+        <!-- Keeps the reports on one release apart from those on another. -->
+        <api.name>baseline</api.name>
+      </properties>
       <build>
         <plugins>
           <plugin>
@@ -412,6 +416,7 @@
             <version>0.27.0</version>
             <configuration>
               <skip>${maven.install.skip}</skip>
+              <projectBuildDir>${project.build.directory}/api/${api.name}</projectBuildDir>
               <oldVersion>
                 <file>
                   <path>${api.baseline}/${project.artifactId}.jar</path>
