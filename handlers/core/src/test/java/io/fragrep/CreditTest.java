@@ -21,6 +21,7 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** A receiver that is short of memory or time makes its senders wait, and drops nothing. */
@@ -75,13 +76,14 @@ class CreditTest {
         }
     }
 
-    @Test
+    @ParameterizedTest
+    @EnumSource
     @Release.Required
-    void sendersOfTheReleaseAreServedSomeBeforeOthers() {
+    void sendersOfAReleaseAreServedSomeBeforeOthers(Release release) {
         try (Crowd crowd = new Crowd(1)) {
             Crowd.Node server = crowd.add(withMemory(16 * MIB, 4 * MIB)).impair(path(20).loss(0.01));
             for (int i = 0; i < 24; i++) {
-                crowd.add(Release.codec(crowd.random, settings -> {}))
+                crowd.add(release.codec(crowd.random, settings -> {}))
                         .impair(path(20).loss(0.01))
                         .send(server, 4 * MIB);
             }

@@ -12,39 +12,84 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.SimpleChannelInboundHandler;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.DatagramPacket;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.EnumSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Random;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.MethodSource;
 
-/** The released jar and today's code understand each other through loss, whichever of them sends. */
+/** Each released jar and today's code understand each other through loss, whichever of them sends. */
 @Release.Required
 class ReleaseTest {
     private static final double[] LOSSES = {0.01, 0.05, 0.1};
     /** Longer than any repair, so that no message is delivered late. */
     private static final Duration MAX_WAIT = Duration.ofSeconds(30);
 
-    record Case(boolean oldClient, boolean echo, boolean inOrder, double loss, long seed) {}
+    /**
+     * Now and then the second release frames a group's rows of parity as one datagram of version 1, which nobody can
+     * read. This is the rows of two groups.
+     */
+    private static final int MISFRAMED_ROWS = 64;
+
+    private static final String CLIENT_NAME = "laptop";
+    private static final Map<String, String> RING =
+            Map.of(CLIENT_NAME, Keys.KEY.toBase64(), "phone", Keys.OTHER.toBase64());
+
+    /** What an end holds. The client of a server with a ring holds one of the ring's keys. */
+    enum Keying {
+        NONE,
+        SHARED_KEY,
+        KEY_RING;
+
+        Keying ofClient() {
+            return this == KEY_RING ? SHARED_KEY : this;
+        }
+    }
+
+    record Case(
+            Release release, Keying server, boolean oldClient, boolean echo, boolean inOrder, double loss, long seed) {}
 
     static List<Case> cases() {
         List<Case> cases = new ArrayList<>();
-        for (double loss : LOSSES) {
-            for (int choice = 0; choice < 8; choice++) {
-                cases.add(new Case((choice & 1) != 0, (choice & 2) != 0, (choice & 4) != 0, loss, cases.size()));
+        for (Release release : Release.values()) {
+            for (Keying server : release.hasKeys() ? EnumSet.allOf(Keying.class) : EnumSet.of(Keying.NONE)) {
+                for (double loss : LOSSES) {
+                    for (int choice = 0; choice < 8; choice++) {
+                        boolean oldClient = (choice & 1) != 0;
+                        boolean echo = (choice & 2) != 0;
+                        boolean inOrder = (choice & 4) != 0;
+                        cases.add(new Case(release, server, oldClient, echo, inOrder, loss, cases.size()));
+                    }
+                }
             }
         }
         return cases;
     }
 
     @Test
-    void theReleaseIsNotTodaysCode() {
-        Class<?> old = Release.codec(new Random(1), settings -> {}).getClass();
+    void everyListedReleaseIsTested() throws IOException {
+        assertThat(Release.values())
+                .extracting(release -> release.commit)
+                .containsExactlyElementsOf(Files.readAllLines(Path.of("../../.ci/release")));
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void aReleaseIsNotTodaysCode(Release release) {
+        Class<?> old = release.codec(new Random(1), settings -> {}).getClass();
         assertThat(old.getName()).isEqualTo(FragrepCodec.class.getName());
         assertThat(old.getProtectionDomain().getCodeSource())
                 .isNotEqualTo(FragrepCodec.class.getProtectionDomain().getCodeSource());
@@ -56,8 +101,8 @@ class ReleaseTest {
     void everyMessageArrivesOnceAndIntact(Case test) {
         Random random = new Random(test.seed);
         List<Integer> sizes = sizes(random);
-        Party client = new Party(codec(test.oldClient, test.inOrder, random), sizes, false);
-        Party server = new Party(codec(!test.oldClient, test.inOrder, random), sizes, test.echo);
+        Party client = new Party(codec(test, test.oldClient, test.server.ofClient(), random), sizes, false);
+        Party server = new Party(codec(test, !test.oldClient, test.server, random), sizes, test.echo);
         try (VirtualLink link = new VirtualLink(new EmbeddedChannel(), new EmbeddedChannel())) {
             link.a().channel().pipeline().addLast(client.codec, client);
             link.b().channel().pipeline().addLast(server.codec, server);
@@ -77,23 +122,36 @@ class ReleaseTest {
             link.runUntilIdle(Duration.ofMinutes(10));
 
             assertThat(link.a().counters().packets(LinkCounter.LOST)).isPositive();
+            assertUnderstood(test, client, server);
             assertAllCrossed(client, server, test.inOrder);
             if (test.echo) {
                 assertAllCrossed(server, client, test.inOrder);
             } else {
                 assertThat(client.arrivals).isEmpty();
             }
+            if (test.server == Keying.KEY_RING) {
+                assertThat(server.senders).extracting(Release::keyName).containsOnly(CLIENT_NAME);
+            }
         }
     }
 
-    @Test
-    void theReleaseRebuildsFragmentsFromTodaysParity() {
-        Random random = new Random(1);
-        Party server = new Party(codec(true, false, random), Collections.nCopies(300, 60_000), false);
-        Party client = new Party(codec(false, false, random), server.sizes, false);
+    @ParameterizedTest
+    @CsvSource({
+        "FIRST, NONE, false",
+        "FIRST, NONE, true",
+        "SECOND, NONE, false",
+        "SECOND, NONE, true",
+        "SECOND, SHARED_KEY, false",
+        "SECOND, SHARED_KEY, true"
+    })
+    void eachRebuildsFragmentsFromTheOthersParity(Release release, Keying keying, boolean oldClient) {
+        Case test = new Case(release, keying, oldClient, false, false, 0.01, 1);
+        Random random = new Random(test.seed);
+        Party server = new Party(codec(test, !oldClient, keying, random), Collections.nCopies(300, 60_000), false);
+        Party client = new Party(codec(test, oldClient, keying, random), server.sizes, false);
         try (VirtualLink link =
                 new VirtualLink(new EmbeddedChannel(client.codec), new EmbeddedChannel(server.codec, server))) {
-            link.impair(Conversation.path(10).loss(0.01).build());
+            link.impair(Conversation.path(10).loss(test.loss).build());
             for (int number = 0; number < 300; number++) {
                 link.a()
                         .channel()
@@ -102,6 +160,7 @@ class ReleaseTest {
                 link.runFor(Duration.ofMillis(10));
             }
             link.runUntilIdle(Duration.ofMinutes(1));
+            assertUnderstood(test, client, server);
             assertAllCrossed(client, server, false);
             assertThat(server.count(FragrepCounter.FRAGMENTS_REBUILT)).isGreaterThan(50);
             assertThat(server.count(FragrepCounter.UNKNOWN_MESSAGES)).isZero();
@@ -117,12 +176,38 @@ class ReleaseTest {
         return sizes;
     }
 
-    private static ChannelHandler codec(boolean old, boolean inOrder, Random random) {
-        if (old) {
-            return Release.codec(random, inOrder ? settings -> settings.set("inOrder", MAX_WAIT) : settings -> {});
+    private static ChannelHandler codec(Case test, boolean old, Keying keying, Random random) {
+        return old ? released(test.release, keying, test.inOrder, random) : todays(keying, test.inOrder, random);
+    }
+
+    private static ChannelHandler released(Release release, Keying keying, boolean inOrder, Random random) {
+        return release.codec(random, settings -> {
+            if (inOrder) {
+                settings.set("inOrder", MAX_WAIT);
+            }
+            switch (keying) {
+                case NONE -> {}
+                case SHARED_KEY -> settings.sharedKey(Keys.KEY.toBase64());
+                case KEY_RING -> settings.keyRing(RING);
+            }
+        });
+    }
+
+    private static ChannelHandler todays(Keying keying, boolean inOrder, Random random) {
+        FragrepCodec.Builder builder = FragrepCodec.builder();
+        if (inOrder) {
+            builder.inOrder(MAX_WAIT);
         }
-        FragrepCodec.Builder today = FragrepCodec.builder();
-        return new FragrepCodec((inOrder ? today.inOrder(MAX_WAIT) : today).settings(), random);
+        switch (keying) {
+            case NONE -> {}
+            case SHARED_KEY -> builder.sharedKey(Keys.KEY);
+            case KEY_RING -> {
+                KeyRing ring = new KeyRing();
+                RING.forEach((name, key) -> ring.put(name, SharedKey.parse(key)));
+                builder.keyRing(ring);
+            }
+        }
+        return new FragrepCodec(builder.settings(), random);
     }
 
     private static void assertAllCrossed(Party from, Party to, boolean inOrder) {
@@ -134,8 +219,19 @@ class ReleaseTest {
         assertThat(from.count(FragrepCounter.MESSAGES_ACKNOWLEDGED))
                 .as("confirmed")
                 .isEqualTo(all.size());
-        assertThat(to.count(FragrepCounter.MALFORMED)).as("malformed data").isZero();
-        assertThat(from.count(FragrepCounter.MALFORMED)).as("malformed reports").isZero();
+    }
+
+    private static void assertUnderstood(Case test, Party client, Party server) {
+        Party old = test.oldClient ? client : server;
+        Party today = test.oldClient ? server : client;
+        long excused =
+                test.release == Release.SECOND ? Math.min(MISFRAMED_ROWS, old.count(FragrepCounter.PARITY_SENT)) : 0;
+        assertThat(old.count(FragrepCounter.MALFORMED))
+                .as("malformed at the release, in %s", test)
+                .isZero();
+        assertThat(today.count(FragrepCounter.MALFORMED))
+                .as("malformed at today's codec, in %s", test)
+                .isLessThanOrEqualTo(excused);
     }
 
     /** An application above a codec of either age. It checks every byte that it reads. */
@@ -143,6 +239,7 @@ class ReleaseTest {
         final ChannelHandler codec;
         final List<Integer> sizes;
         final List<Integer> arrivals = new ArrayList<>();
+        final List<InetSocketAddress> senders = new ArrayList<>();
         final List<ChannelFuture> writes = new ArrayList<>();
         private final boolean echo;
 
@@ -153,9 +250,7 @@ class ReleaseTest {
         }
 
         long count(FragrepCounter counter) {
-            return codec instanceof FragrepCodec today
-                    ? today.counters().get(counter)
-                    : Release.counter(codec, counter.name());
+            return Release.counter(codec, counter.name());
         }
 
         @Override
@@ -165,6 +260,7 @@ class ReleaseTest {
                     .as("message %d is intact", number)
                     .isTrue();
             arrivals.add(number);
+            senders.add(packet.sender());
             if (echo) {
                 writes.add(ctx.writeAndFlush(new DatagramPacket(packet.content().retain(), packet.sender())));
             }
