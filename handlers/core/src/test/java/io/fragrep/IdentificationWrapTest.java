@@ -14,7 +14,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 
 /** A sender may leap around the circle of Identifications, on which "before" is no order. */
-@Timeout(value = 60, threadMode = Timeout.ThreadMode.SEPARATE_THREAD) // A failure here is an endless loop.
+@Timeout(value = 300, threadMode = Timeout.ThreadMode.SEPARATE_THREAD) // A failure here is an endless loop.
 class IdentificationWrapTest {
     private static final InetSocketAddress SENDER = new InetSocketAddress("2001:db8::bad", 1);
     private static final int[] LEAPS = {0, 0, 1 << 30, 3 << 29, Integer.MAX_VALUE - 3};

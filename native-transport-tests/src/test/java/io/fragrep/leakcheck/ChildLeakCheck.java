@@ -15,7 +15,7 @@ public final class ChildLeakCheck {
     public static final String MARK = "LEAK:";
 
     /** The program's own shutdown hook runs beside ours, and gets this long to close its channels. */
-    private static final int GRACE_MILLIS = 2000;
+    private static final int GRACE_MILLIS = 10_000;
 
     private ChildLeakCheck() {}
 

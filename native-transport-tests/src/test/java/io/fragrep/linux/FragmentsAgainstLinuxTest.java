@@ -9,6 +9,7 @@ import io.fragrep.fragment.FragmentEncoder;
 import io.fragrep.fragment.FragrepResponder;
 import io.fragrep.fragment.ParcelPacket;
 import io.fragrep.fragment.ReassemblyDecoder;
+import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Nic;
 import io.fragrep.linux.network.TestNetwork;
 import io.fragrep.linux.network.Veth;
@@ -117,7 +118,9 @@ class FragmentsAgainstLinuxTest {
             while (sent < count && sent - delivered.cardinality() < window) {
                 ours.write(numbered(sent++));
             }
-            byte[] packet = peer.received.poll(5, TimeUnit.SECONDS);
+            // One packet may be lost for good, so the wait for the last is short.
+            long seconds = delivered.cardinality() == count - 1 ? 5 : Await.LIMIT.toSeconds();
+            byte[] packet = peer.received.poll(seconds, TimeUnit.SECONDS);
             if (packet == null) {
                 break;
             } else if (Packets.protocol(packet) == UDP) {

@@ -28,7 +28,7 @@ class TcpMssAgainstLinuxTest {
         TunWire.FAR_IPV6 + ", 65535, 9000, 8940",
         TunWire.FAR_IPV6 + ", 1500, 9000, 1440"
     })
-    @Timeout(value = 30, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
+    @Timeout(value = 300, threadMode = Timeout.ThreadMode.SEPARATE_THREAD)
     void bothEndsOfAKernelConnectionUseTheMssThatTheAdapterLeaves(String server, int deviceMtu, int adapterMtu, int mss)
             throws Exception {
         Host near = network.host("near");

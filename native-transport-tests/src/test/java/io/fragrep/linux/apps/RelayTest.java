@@ -28,8 +28,11 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class RelayTest {
-    private static final String NEAR = "relay --listen 5300 --peer 10.0.1.2:7000";
-    private static final String FAR = "relay --listen 0.0.0.0:7000 --to localhost:5353 --allow ";
+    /** A JVM that has just started on a busy machine may hold a datagram for longer than a relay's usual 200 ms. */
+    private static final String RELAY = "relay --max-queue-delay 20000";
+
+    private static final String NEAR = RELAY + " --listen 5300 --peer 10.0.1.2:7000";
+    private static final String FAR = RELAY + " --listen 0.0.0.0:7000 --to localhost:5353 --allow ";
 
     @RegisterExtension
     final TestNetwork network = new TestNetwork();
@@ -97,10 +100,10 @@ class RelayTest {
     }
 
     @Test
-    void sessionsAreCappedAndExpireWithTheirSockets() throws IOException {
+    void sessionsAreCapped() throws IOException {
         startService();
-        App near = App.start(a, NEAR + " --idle 1");
-        App far = App.start(b, FAR + "10.0.1.1 --idle 3 --max-sessions 1").awaitUp();
+        App near = App.start(a, NEAR);
+        App far = App.start(b, FAR + "10.0.1.1 --max-sessions 1").awaitUp();
         near.awaitUp();
 
         for (int i = 0; i < 3; i++) {
@@ -110,6 +113,22 @@ class RelayTest {
         }
 
         assertThat(far.metric("relay_evicted_total")).isEqualTo(2);
+        Await.until(
+                "one socket is connected to the service",
+                () -> b.run("ss", "-Hun").lines().count() == 1);
+    }
+
+    @Test
+    void sessionsExpireWithTheirSockets() throws IOException {
+        startService();
+        App near = App.start(a, NEAR + " --idle 1");
+        App far = App.start(b, FAR + "10.0.1.1 --idle 1").awaitUp();
+        near.awaitUp();
+
+        // The reply may come too late for its session, so only the request is awaited.
+        send(client(), 100);
+        Await.until("the request has crossed", () -> !seenByService.isEmpty());
+
         near.awaitMetric("relay_sessions", 0);
         far.awaitMetric("relay_sessions", 0);
         Await.until(
@@ -138,7 +157,7 @@ class RelayTest {
     @Test
     void aStoppedEndSaysGoodbyeEndsThoughNobodyHearsAndMayComeBack() throws IOException {
         startService();
-        App near = App.start(a, NEAR + " --max-queue-delay 20000");
+        App near = App.start(a, NEAR);
         App far = App.start(b, FAR + "10.0.1.1").awaitUp();
         near.awaitUp();
         DatagramSocket client = client();
@@ -173,8 +192,7 @@ class RelayTest {
     @ValueSource(booleans = {false, true})
     void sessionsOutliveAChangeOfTheNearEndsAddress(boolean keyed) throws IOException {
         startService();
-        String flags = " --max-queue-delay 20000"
-                + (keyed ? " " + App.keyFlag(network, SharedKey.generate().toBase64()) : "");
+        String flags = keyed ? " " + App.keyFlag(network, SharedKey.generate().toBase64()) : "";
         App near = App.start(a, NEAR + flags);
         App.start(b, FAR + "10.0.1.0/24" + flags).awaitUp();
         near.awaitUp();
@@ -194,7 +212,7 @@ class RelayTest {
     @Test
     void aFarEndThatDiesIsToldAndItsRoundTripIsNoLongerShown() throws IOException {
         startService();
-        App near = App.start(a, NEAR + " --max-queue-delay 20000");
+        App near = App.start(a, NEAR);
         App far = App.start(b, FAR + "10.0.1.1").awaitUp();
         near.awaitUp();
         DatagramSocket client = client();
@@ -221,7 +239,7 @@ class RelayTest {
         a.run("mkfifo", pipe.toString());
         // The shell holds the pipe open and fills it, and then becomes the relay.
         String script = "exec 3<>\"$0\"; dd if=/dev/zero of=\"$0\" bs=1 oflag=nonblock; exec \"$@\" >&3 2>&3";
-        String[] relay = a.java(FragrepCommand.class, (NEAR + " --status 0.1 --max-queue-delay 20000").split(" ", -1));
+        String[] relay = a.java(FragrepCommand.class, (NEAR + " --status 0.1").split(" ", -1));
         Program near = a.start(Stream.concat(Stream.of("sh", "-c", script, pipe.toString()), Stream.of(relay))
                 .toArray(String[]::new));
         App.start(b, FAR + "10.0.1.1").awaitUp();

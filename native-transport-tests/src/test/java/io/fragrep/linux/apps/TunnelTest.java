@@ -24,6 +24,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 
 class TunnelTest {
     private static final String[] FAR_ADDRESSES = {"fd00:99::2", "10.99.0.2"};
+    private static final String PING_LIMIT = "-w" + Await.LIMIT.toSeconds();
 
     @RegisterExtension
     final TestNetwork network = new TestNetwork();
@@ -47,7 +48,7 @@ class TunnelTest {
         link.b().dropPercent(5);
 
         for (String address : FAR_ADDRESSES) {
-            assertThat(a.run("ping", "-c5", "-i0.05", "-w20", "-s60000", address))
+            assertThat(a.run("ping", "-c5", "-i0.05", PING_LIMIT, "-s60000", address))
                     .contains("60008 bytes from")
                     .doesNotContain("wrong data", "DUP");
             transfer(address, 3_000_000);
@@ -86,12 +87,13 @@ class TunnelTest {
 
         for (String address : FAR_ADDRESSES) {
             // ECN-capable, and three times what the link carries.
-            a.start("ping", "-q", "-Q2", "-i0.01", "-s15000", "-w2", address).awaitExit();
+            Program ping = a.start("ping", "-q", "-Q2", "-i0.01", "-s15000", address);
+            String marked = address.contains(":") ? "Ip6InCEPkts" : "IpExtInCEPkts";
+            Await.until("the kernel counts " + marked, () -> b.kernelCount(marked) > 0);
+            ping.terminate();
         }
 
         assertThat(near.metric("congestion_marks_total")).isPositive();
-        assertThat(b.kernelCount("Ip6InCEPkts")).isPositive();
-        assertThat(b.kernelCount("IpExtInCEPkts")).isPositive();
         assertThat(b.kernelCount("IpInHdrErrors")).isZero();
     }
 
@@ -131,10 +133,12 @@ class TunnelTest {
         App near = startBoth(" --mtu 65535 --soft-errors");
 
         for (String address : FAR_ADDRESSES) {
-            a.start("ping", "-c1", "-w5", "-s62000", address).awaitExit();
-            assertThat(a.ip("route get " + address)).contains("mtu 591");
+            a.start("ping", "-c1", "-s62000", address);
+            Await.until(
+                    "the route has a lower MTU",
+                    () -> a.ip("route get " + address).contains("mtu 591"));
         }
-        assertThat(near.metric("soft_errors_sent_total")).isEqualTo(2);
+        near.awaitMetric("soft_errors_sent_total", 2);
     }
 
     @Test
@@ -149,7 +153,7 @@ class TunnelTest {
         start(link.b(), link.a(), 2, "").awaitUp();
         awaitPing();
 
-        a.run("ping", "-c1", "-w20", "-s62000", FAR_ADDRESSES[0]);
+        a.run("ping", "-c1", PING_LIMIT, "-s62000", FAR_ADDRESSES[0]);
         assertThat(near.metric("soft_errors_sent_total")).isZero();
         assertThat(near.program().terminate()).isZero();
         assertThat(a.ip("link")).doesNotContain("fragrep0");
@@ -184,13 +188,13 @@ class TunnelTest {
 
         assertThat(a.start("ping", "-c1", "-W0.5", "10.99.0.2").awaitExit()).isOne();
 
-        assertThat(far.metric("datagrams_denied_total")).isPositive();
+        Await.until("a datagram is denied", () -> far.metric("datagrams_denied_total") > 0);
         assertThat(b.kernelCount("UdpOutDatagrams", "Udp6OutDatagrams")).isZero();
         assertThat(b.kernelCount("IcmpOutMsgs")).isZero();
         far.program().awaitOutput("denied 10.0.1.1:7001: --peer names 10.0.1.1:7000");
         stranger.program().terminate();
         App.start(a, command + 7000).awaitUp();
-        a.run("ping", "-c1", "-w20", "10.99.0.2");
+        a.run("ping", "-c1", PING_LIMIT, "10.99.0.2");
     }
 
     @Test

@@ -1,8 +1,11 @@
 package io.fragrep.linux.codec;
 
 import io.fragrep.FragrepCodec;
+import io.fragrep.linux.network.Await;
+import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.MultiThreadIoEventLoopGroup;
@@ -16,7 +19,10 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.zip.CRC32;
 
-/** Sends one message of the largest size that a codec can be set to, and prints what was written and what was read. */
+/**
+ * Sends one message of the largest size that a codec can be set to, and prints what was written and what was read. Its
+ * progress goes to standard error.
+ */
 public final class LargestMessage {
     private static final int SIZE = 1 << 30;
     private static final InetSocketAddress RECEIVER = new InetSocketAddress("127.0.0.1", 7000);
@@ -36,10 +42,24 @@ public final class LargestMessage {
             Channel sender = open(loops, new InetSocketAddress(0));
             ByteBuf message = noise(sender.alloc().directBuffer(SIZE));
             System.out.println(describe(message));
-            sender.writeAndFlush(new DatagramPacket(message, RECEIVER)).syncUninterruptibly();
+            ChannelFuture write = sender.writeAndFlush(new DatagramPacket(message, RECEIVER));
+            showProgress(write, sender.pipeline().get(FragrepCodec.class));
+            write.syncUninterruptibly();
             System.out.println(read.join());
         } finally {
             loops.shutdownGracefully(0, 5, TimeUnit.SECONDS).syncUninterruptibly();
+        }
+    }
+
+    /** Resends are not counted, so a sender that only repeats itself falls silent. */
+    private static void showProgress(ChannelFuture write, FragrepCodec codec) {
+        long shown = 0;
+        while (!write.awaitUninterruptibly(1, TimeUnit.SECONDS)) {
+            long sent = codec.counters().get(FragrepCounter.FRAGMENTS_SENT);
+            if (sent > shown) {
+                System.err.println(sent + " fragments sent");
+                shown = sent;
+            }
         }
     }
 
@@ -47,6 +67,8 @@ public final class LargestMessage {
         FragrepCodec codec = FragrepCodec.builder()
                 .maxMessageSize(SIZE)
                 .acknowledgedWrites(true)
+                // The receiver is silent while it allocates or checks a gibibyte.
+                .deadline(Await.LIMIT)
                 .build();
         return Station.epoll(loops)
                 .handler(codec)

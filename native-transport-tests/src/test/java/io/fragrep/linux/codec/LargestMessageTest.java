@@ -18,7 +18,8 @@ class LargestMessageTest {
         Host host = network.host("host");
         host.ip("link set lo mtu 1500");
 
-        List<String> lines = host.run(host.java(List.of("-XX:MaxDirectMemorySize=4g"), LargestMessage.class))
+        List<String> lines = host.start(host.java(List.of("-XX:MaxDirectMemorySize=4g"), LargestMessage.class))
+                .awaitSuccessWhileItPrints()
                 .lines()
                 .toList();
 

@@ -12,6 +12,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import java.net.InetSocketAddress;
 import java.util.List;
+import java.util.function.LongSupplier;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -50,7 +51,8 @@ class SmallBuffersTest {
                 .map(sender -> new Pump(sender, size, messages / senderCount))
                 .toList();
         pumps.forEach(pump -> pump.station.channel.pipeline().addLast(pump));
-        Await.until("all are confirmed", () -> total(senders, FragrepCounter.MESSAGES_ACKNOWLEDGED) == messages);
+        LongSupplier confirmed = () -> total(senders, FragrepCounter.MESSAGES_ACKNOWLEDGED);
+        Await.until(() -> "all are confirmed", confirmed, () -> confirmed.getAsLong() == messages);
         Await.until("all have arrived", () -> receiver.received.size() == messages);
 
         long sent = total(senders, FragrepCounter.FRAGMENTS_SENT)

@@ -74,6 +74,15 @@ public final class Program implements AutoCloseable {
         return stdout();
     }
 
+    /** The same for long work, which may take any time while the program keeps printing its progress. */
+    public String awaitSuccessWhileItPrints() {
+        Await.until(
+                () -> "the end of " + this,
+                () -> out.toFile().length() + err.toFile().length(),
+                () -> !isAlive());
+        return awaitSuccess();
+    }
+
     /** Sends SIGTERM, and returns the exit status. */
     public int terminate() {
         process.toHandle().destroy();
