@@ -25,7 +25,8 @@ final class Router implements Simulation.Medium {
 
     private final long seed;
     private final List<Port> ports = new ArrayList<>();
-    private final Map<InetSocketAddress, Port> byAddress = new HashMap<>();
+    /** Hosts at one link-local address in different zones share an entry. */
+    private final Map<InetSocketAddress, List<Port>> byAddress = new HashMap<>();
     /** The stages that hold packets, the earliest first. */
     private final PriorityQueue<Stage> busy = new PriorityQueue<>();
 
@@ -39,10 +40,10 @@ final class Router implements Simulation.Medium {
 
     /** Connects a host, which takes over the packets that arrive for it. */
     Port connect(InetSocketAddress address, Consumer<Transit> host) {
-        checkFree(address);
+        checkFree(address, null);
         Port port = new Port(ports.size(), address, host);
         ports.add(port);
-        byAddress.put(address, port);
+        sharing(address).add(port);
         return port;
     }
 
@@ -77,11 +78,29 @@ final class Router implements Simulation.Medium {
         }
     }
 
-    private void checkFree(InetSocketAddress address) {
+    private List<Port> sharing(InetSocketAddress address) {
+        return byAddress.computeIfAbsent(address, unused -> new ArrayList<>(1));
+    }
+
+    /** Returns null if no host has the address, or if it lacks the zone that would tell several apart. */
+    private @Nullable Port find(InetSocketAddress address) {
+        Port found = null;
+        for (Port port : byAddress.getOrDefault(address, List.of())) {
+            if (Places.match(port.address, address)) {
+                if (found != null) {
+                    return null;
+                }
+                found = port;
+            }
+        }
+        return found;
+    }
+
+    private void checkFree(InetSocketAddress address, @Nullable Port mover) {
         if (Checks.resolved(address).getAddress().isMulticastAddress()) {
             throw new IllegalArgumentException("address: " + address + " (expected: a unicast address)");
         }
-        if (byAddress.containsKey(address)) {
+        if (sharing(address).stream().anyMatch(port -> port != mover && Places.match(port.address, address))) {
             throw new IllegalArgumentException("address: another host has " + address);
         }
     }
@@ -111,12 +130,10 @@ final class Router implements Simulation.Medium {
         }
 
         void rebind(InetSocketAddress next) {
-            if (!address.equals(next)) {
-                checkFree(next);
-                byAddress.remove(address);
-                byAddress.put(next, this);
-                address = next;
-            }
+            checkFree(next, this);
+            sharing(address).remove(this);
+            sharing(next).add(this);
+            address = next;
         }
 
         void impairOutbound(Impairment impairment) {
@@ -146,7 +163,7 @@ final class Router implements Simulation.Medium {
         }
 
         private void route(Transit packet) {
-            Port to = byAddress.get(packet.recipient);
+            Port to = find(requireNonNull(packet.recipient));
             if (to != null) {
                 cross(packet, to);
             } else if (packet.isMulticast() && ports.size() > 1) {

@@ -45,7 +45,7 @@ final class Transit implements Comparable<Transit> {
     }
 
     boolean isFor(InetSocketAddress address) {
-        return recipient == null || recipient.equals(address) || isMulticast();
+        return recipient == null || Places.match(recipient, address) || isMulticast();
     }
 
     boolean isMulticast() {

@@ -39,7 +39,7 @@ import java.util.function.BooleanSupplier;
  *
  * <p>Channels write {@code DatagramPacket}s, and GSO batches are split. One for a multicast group reaches every other
  * host, and one for an address that no host has is {@link LinkCounter#UNDELIVERABLE}. What a channel flushes before it
- * closes is still sent.
+ * closes is still sent. Hosts at {@code fe80::2%1} and {@code fe80::2%2} are two hosts, and all others see those zones.
  *
  * <p>With {@code autoRead} on, a host reads all that waits, then fires one {@code channelReadComplete}, then runs the
  * timers of that instant. With it off, each {@code read()} that reaches the transport brings one datagram and a
