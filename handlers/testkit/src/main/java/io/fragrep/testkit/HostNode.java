@@ -11,16 +11,14 @@ import java.net.InetSocketAddress;
 final class HostNode extends Node {
     final Router.Port port;
     final ReceiveBuffer buffer = new ReceiveBuffer();
-    private ReadRequest request;
     private long pausedUntil;
     private boolean down;
     /** The last answer of {@link #nextTurn}, which saves asking an idle channel twice in each round. */
     private long due;
 
     HostNode(Simulation simulation, EmbeddedChannel channel, Router router, InetSocketAddress address) {
-        super(simulation, channel);
+        super(simulation, channel, router.checkFree(address));
         port = router.connect(address, this::arrive);
-        request = new ReadRequest(channel);
     }
 
     void pause(long nanos) {
@@ -29,7 +27,7 @@ final class HostNode extends Node {
 
     @Override
     void beforeRun() {
-        request.stayFirst();
+        socket().stayFirst();
         super.beforeRun();
     }
 
@@ -42,11 +40,14 @@ final class HostNode extends Node {
 
     @Override
     void send(Object message) {
-        if (!(message instanceof DatagramPacket datagram) || datagram.recipient() == null) {
-            throw new IllegalStateException("A network carries DatagramPackets that have a recipient, but "
-                    + port.address() + " wrote a " + message.getClass().getName() + " with none");
+        DatagramPacket datagram = socket().datagramOf(message);
+        InetSocketAddress recipient = socket().recipientOf(message);
+        if (datagram == null || recipient == null) {
+            throw new IllegalStateException("A network carries DatagramPackets that have a recipient, and a connected"
+                    + " channel's ByteBufs, but " + port.address() + " wrote a "
+                    + message.getClass().getName() + " with none");
         }
-        port.send(datagram, simulation.now());
+        port.send(datagram, recipient, simulation.now());
     }
 
     @Override
@@ -70,7 +71,7 @@ final class HostNode extends Node {
     @Override
     void takeTurn() {
         if (isAwake() && (due <= simulation.now() || canRead())) {
-            request.stayFirst();
+            socket().stayFirst();
             super.takeTurn();
         }
     }
@@ -78,7 +79,7 @@ final class HostNode extends Node {
     /** A closed socket's datagrams need a turn too, to be discarded. */
     @Override
     boolean canRead() {
-        return !buffer.isEmpty() && (request.wantsData() || !channel().isActive());
+        return !buffer.isEmpty() && (socket().wantsData() || !channel().isActive());
     }
 
     @Override
@@ -93,19 +94,17 @@ final class HostNode extends Node {
         do {
             Transit packet = buffer.take();
             packet.count(DELIVERED);
-            request.satisfy();
-            reader.pipeline().fireChannelRead(packet.message());
+            reader.pipeline().fireChannelRead(socket().receive(packet));
         } while (reader.config().isAutoRead() && reader.isActive() && isAwake() && !buffer.isEmpty());
         reader.pipeline().fireChannelReadComplete();
     }
 
     @Override
-    void replace(EmbeddedChannel replacement) {
+    void replace(EmbeddedChannel replacement, InetSocketAddress address) {
         buffer.discardAll();
-        request = new ReadRequest(replacement);
         pausedUntil = 0;
         down = false;
-        super.replace(replacement);
+        super.replace(replacement, address);
     }
 
     @Override
@@ -127,7 +126,7 @@ final class HostNode extends Node {
     }
 
     private void arrive(Transit packet) {
-        if (!down && channel().isActive()) {
+        if (!down && channel().isActive() && socket().hears(packet)) {
             buffer.add(packet);
         } else {
             packet.discard();

@@ -5,22 +5,25 @@ import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.util.ReferenceCountUtil;
+import java.net.InetSocketAddress;
 
 /** An embedded channel in a {@link Simulation}: its clock, its turns and what it flushes. */
 abstract class Node {
     final Simulation simulation;
     private final EmbeddedTurn turn = new EmbeddedTurn(this::read);
     private EmbeddedChannel channel;
+    private VirtualSocket socket;
     /** The virtual time to which the channel's clock has been advanced. */
     private long clock;
 
     private boolean collecting;
 
-    Node(Simulation simulation, EmbeddedChannel channel) {
+    Node(Simulation simulation, EmbeddedChannel channel, InetSocketAddress address) {
         this.simulation = simulation;
         this.channel = channel;
         clock = simulation.now();
         channel.freezeTime();
+        socket = new VirtualSocket(channel, address, this::collect);
     }
 
     /** Puts a copy of a flushed message on its way. */
@@ -33,6 +36,10 @@ abstract class Node {
 
     final EmbeddedChannel channel() {
         return channel;
+    }
+
+    final VirtualSocket socket() {
+        return socket;
     }
 
     /** Throws what the pipeline has left unhandled since the last run. */
@@ -82,10 +89,11 @@ abstract class Node {
     }
 
     /** Goes on with a new channel. Nothing that the old one writes while it closes is sent. */
-    void replace(EmbeddedChannel replacement) {
+    void replace(EmbeddedChannel replacement, InetSocketAddress address) {
         replacement.freezeTime();
         EmbeddedChannel old = channel;
         channel = replacement;
+        socket = new VirtualSocket(replacement, address, this::collect);
         clock = simulation.now();
         finish(old);
     }

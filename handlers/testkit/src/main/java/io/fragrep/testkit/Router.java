@@ -38,9 +38,14 @@ final class Router implements Simulation.Medium {
         this.seed = new SplittableRandom(seed).nextLong();
     }
 
-    /** Connects a host, which takes over the packets that arrive for it. */
-    Port connect(InetSocketAddress address, Consumer<Transit> host) {
+    /** Returns the address, if a new host may have it. */
+    InetSocketAddress checkFree(InetSocketAddress address) {
         checkFree(address, null);
+        return address;
+    }
+
+    /** Connects a host at a free address. It takes over the packets that arrive for it. */
+    Port connect(InetSocketAddress address, Consumer<Transit> host) {
         Port port = new Port(ports.size(), address, host);
         ports.add(port);
         sharing(address).add(port);
@@ -153,8 +158,7 @@ final class Router implements Simulation.Medium {
             inbound.path.impair(impairment);
         }
 
-        void send(DatagramPacket datagram, long time) {
-            InetSocketAddress recipient = datagram.recipient();
+        void send(DatagramPacket datagram, InetSocketAddress recipient, long time) {
             try {
                 outbound.path.offer(datagram, recipient, address, ImpairedPath.headersTo(recipient), time);
             } finally {

@@ -3,6 +3,7 @@ package io.fragrep.testkit;
 import static io.fragrep.testkit.LinkCounter.DELIVERED;
 import static io.fragrep.testkit.Simulation.NEVER;
 import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
@@ -29,9 +30,16 @@ import java.util.function.BooleanSupplier;
  * }</pre>
  *
  * <p>A {@code DatagramPacket} arrives with the sending end's address as its sender, provided that its recipient is the
- * other end's address or a multicast group. GSO batches are split. A {@code ByteBuf} is a whole IP packet and always
- * goes to the other end. Packets that arrive at one instant are followed by one {@code channelReadComplete}, and then
- * by the timers of that instant. Packets are read whatever {@code autoRead} says.
+ * other end's address or a multicast group. GSO batches are split. An unconnected channel's {@code ByteBuf} is a whole
+ * IP packet and always goes to the other end. Packets that arrive at one instant are followed by one {@code
+ * channelReadComplete}, and then by the timers of that instant. Packets are read whatever {@code autoRead} says.
+ *
+ * <p>A channel acts as a socket that is bound to its end's address, which {@code localAddress()} gives. After {@code
+ * connect} it has a {@code remoteAddress()}, sends a bare {@code ByteBuf} there as a datagram, and hears nobody else,
+ * until {@code disconnect}. The link puts a handler first in the pipeline to see those calls, so connect after making
+ * the link. {@code bind} changes nothing, and an unconnected channel's {@code remoteAddress()} is Netty's placeholder
+ * and not null. The addresses are private fields of Netty's: with Netty 4.2 on the module path, open {@code
+ * io.netty.channel} and {@code io.netty.channel.embedded} to this module.
  *
  * <p>The link freezes the channels' clocks and is the only one to advance them. A timer set before that has seen a
  * little real time pass: for exact replays, add a handler that starts one after making the link. An exception that a
@@ -135,7 +143,7 @@ public final class VirtualLink implements AutoCloseable {
         private End(EmbeddedChannel channel, InetSocketAddress address, int stream) {
             this.address = address;
             path = new ImpairedPath(stream);
-            node = new EndNode(channel);
+            node = new EndNode(channel, address);
         }
 
         public EmbeddedChannel channel() {
@@ -168,6 +176,7 @@ public final class VirtualLink implements AutoCloseable {
 
         /**
          * Moves this end to another address, as a NAT does. Datagrams that arrive for the old one are undeliverable.
+         * The channel keeps its {@code localAddress()}, and a peer that is connected to the old one no longer hears it.
          */
         public End rebind(InetSocketAddress address) {
             Checks.resolved(address);
@@ -183,7 +192,7 @@ public final class VirtualLink implements AutoCloseable {
         public End replace(EmbeddedChannel replacement) {
             simulation.checkNew("replacement", replacement);
             node.collect();
-            node.replace(replacement);
+            node.replace(replacement, address);
             return this;
         }
 
@@ -198,15 +207,16 @@ public final class VirtualLink implements AutoCloseable {
         }
 
         private final class EndNode extends Node {
-            EndNode(EmbeddedChannel channel) {
-                super(VirtualLink.this.simulation, channel);
+            EndNode(EmbeddedChannel channel, InetSocketAddress address) {
+                super(VirtualLink.this.simulation, channel, address);
             }
 
             @Override
             void send(Object message) {
                 long now = simulation.now();
-                if (message instanceof DatagramPacket datagram) {
-                    InetSocketAddress recipient = datagram.recipient() == null ? peer().address : datagram.recipient();
+                DatagramPacket datagram = socket().datagramOf(message);
+                if (datagram != null) {
+                    InetSocketAddress recipient = requireNonNullElse(socket().recipientOf(message), peer().address);
                     path.offer(datagram, recipient, address, ImpairedPath.headersTo(recipient), now);
                 } else if (message instanceof ByteBuf packet) {
                     path.offer(packet, 0, now);
@@ -228,9 +238,9 @@ public final class VirtualLink implements AutoCloseable {
                 EmbeddedChannel reader = this.channel();
                 boolean read = false;
                 for (Transit packet; reader == this.channel() && (packet = inbound.poll(simulation.now())) != null; ) {
-                    if (reader.isActive() && packet.isFor(address)) {
+                    if (reader.isActive() && packet.isFor(address) && socket().hears(packet)) {
                         packet.count(DELIVERED);
-                        reader.pipeline().fireChannelRead(packet.message());
+                        reader.pipeline().fireChannelRead(socket().receive(packet));
                         read = true;
                     } else {
                         packet.discard();

@@ -41,6 +41,10 @@ import java.util.function.BooleanSupplier;
  * host, and one for an address that no host has is {@link LinkCounter#UNDELIVERABLE}. What a channel flushes before it
  * closes is still sent. Hosts at {@code fe80::2%1} and {@code fe80::2%2} are two hosts, and all others see those zones.
  *
+ * <p>A channel acts as a socket that is bound to its host's address, which {@code localAddress()} gives. After {@code
+ * connect} it has a {@code remoteAddress()}, sends a bare {@code ByteBuf} there, and hears nobody else, until {@code
+ * disconnect}. Connect it after adding it. See {@link VirtualLink} for the limits.
+ *
  * <p>With {@code autoRead} on, a host reads all that waits, then fires one {@code channelReadComplete}, then runs the
  * timers of that instant. With it off, each {@code read()} that reaches the transport brings one datagram and a
  * {@code channelReadComplete}. To see those calls, {@link #add} puts a handler first in the pipeline. It misses any
@@ -204,6 +208,7 @@ public final class VirtualNetwork implements AutoCloseable {
 
         /**
          * Moves this host to a free address, as a NAT does. Datagrams that arrive for the old one are undeliverable.
+         * The channel keeps its {@code localAddress()}, and a peer that is connected to the old one no longer hears it.
          */
         public Host rebind(InetSocketAddress address) {
             settle();
@@ -240,7 +245,7 @@ public final class VirtualNetwork implements AutoCloseable {
         public Host replace(EmbeddedChannel replacement) {
             simulation.checkNew("replacement", replacement);
             settle();
-            node.replace(replacement);
+            node.replace(replacement, address());
             return this;
         }
 
