@@ -2,6 +2,7 @@ package io.fragrep.filter;
 
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.pipeline.NettyJars;
+import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
 import io.netty.channel.ChannelHandlerContext;
@@ -28,12 +29,10 @@ import org.jspecify.annotations.Nullable;
 public final class SenderFilter extends ChannelInboundHandlerAdapter {
     private final List<AllowedRange> allowed;
     private final Tally tally = new Tally();
+    private final ReadDemand demand = new ReadDemand();
 
     /** The datagrams of a GRO batch share one address object. */
     private @Nullable InetSocketAddress lastAllowed;
-
-    private boolean droppedInThisRead;
-    private boolean passedInThisRead;
 
     private SenderFilter(Builder builder) {
         allowed = List.copyOf(builder.allowed);
@@ -51,24 +50,18 @@ public final class SenderFilter extends ChannelInboundHandlerAdapter {
 
     @Override
     public void channelRead(ChannelHandlerContext ctx, Object message) {
+        demand.received();
         if (message instanceof DatagramPacket packet && !allows(packet.sender())) {
-            droppedInThisRead = true;
             tally.increment(FragrepCounter.DATAGRAMS_DENIED);
             packet.release();
         } else {
-            passedInThisRead = true;
-            ctx.fireChannelRead(message);
+            demand.passOn(ctx, message);
         }
     }
 
     @Override
     public void channelReadComplete(ChannelHandlerContext ctx) {
-        boolean readWasWasted = droppedInThisRead && !passedInThisRead;
-        droppedInThisRead = passedInThisRead = false;
-        if (readWasWasted && !ctx.channel().config().isAutoRead()) {
-            ctx.read();
-        }
-        ctx.fireChannelReadComplete();
+        demand.readComplete(ctx);
     }
 
     private boolean allows(@Nullable InetSocketAddress sender) {

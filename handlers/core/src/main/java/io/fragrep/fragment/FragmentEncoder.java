@@ -22,7 +22,6 @@ import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOutboundHandlerAdapter;
 import io.netty.channel.ChannelPromise;
-import io.netty.util.ReferenceCountUtil;
 import java.net.InetAddress;
 import java.util.ArrayList;
 import java.util.List;
@@ -93,22 +92,13 @@ public final class FragmentEncoder extends ChannelOutboundHandlerAdapter {
 
     @Override
     public void write(ChannelHandlerContext ctx, Object msg, ChannelPromise promise) {
-        ParcelPacket parcel = msg instanceof ParcelPacket marked ? marked : null;
-        if (parcel == null && !(msg instanceof ByteBuf plain && isTooLarge(plain))) {
+        if (msg instanceof ParcelPacket parcel) {
+            SplitWrite.write(ctx, msg, promise, tally, () -> cut(ctx, parcel.content(), parcel));
+        } else if (msg instanceof ByteBuf packet && isTooLarge(packet)) {
+            SplitWrite.write(ctx, msg, promise, tally, () -> cut(ctx, packet, null));
+        } else {
             ctx.write(msg, promise);
-            return;
         }
-        List<ByteBuf> fragments;
-        try {
-            fragments = cut(ctx, parcel == null ? (ByteBuf) msg : parcel.content(), parcel);
-        } catch (IllegalArgumentException refusal) {
-            tally.increment(FragrepCounter.MESSAGES_REFUSED);
-            promise.tryFailure(refusal);
-            return;
-        } finally {
-            ReferenceCountUtil.release(msg);
-        }
-        SplitWrite.write(ctx, fragments, promise);
     }
 
     private boolean isTooLarge(ByteBuf packet) {

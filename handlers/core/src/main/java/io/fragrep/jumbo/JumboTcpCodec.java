@@ -15,7 +15,6 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelDuplexHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelPromise;
-import io.netty.util.ReferenceCountUtil;
 import java.util.List;
 import java.util.OptionalInt;
 import org.jspecify.annotations.Nullable;
@@ -80,22 +79,13 @@ public final class JumboTcpCodec extends ChannelDuplexHandler {
 
     @Override
     public void write(ChannelHandlerContext ctx, Object msg, ChannelPromise promise) {
-        UrgentSegment urgent = msg instanceof UrgentSegment marked ? marked : null;
-        if (urgent == null && !(msg instanceof ByteBuf plain && isTcp(plain))) {
+        if (msg instanceof UrgentSegment urgent) {
+            SplitWrite.write(ctx, msg, promise, tally, () -> encode(ctx, urgent.content(), urgent));
+        } else if (msg instanceof ByteBuf packet && isTcp(packet)) {
+            SplitWrite.write(ctx, msg, promise, tally, () -> encode(ctx, packet, null));
+        } else {
             ctx.write(msg, promise);
-            return;
         }
-        List<ByteBuf> packets;
-        try {
-            packets = encode(ctx, urgent == null ? (ByteBuf) msg : urgent.content(), urgent);
-        } catch (IllegalArgumentException refusal) {
-            tally.increment(FragrepCounter.MESSAGES_REFUSED);
-            promise.tryFailure(refusal);
-            return;
-        } finally {
-            ReferenceCountUtil.release(msg);
-        }
-        SplitWrite.write(ctx, packets, promise);
     }
 
     @Override

@@ -4,6 +4,7 @@ import io.fragrep.internal.channel.InnerAddresses;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
+import io.fragrep.internal.pipeline.SplitWrite;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.IpAddresses;
 import io.fragrep.internal.wire.IpProtocol;
@@ -21,6 +22,7 @@ import io.netty.channel.socket.DatagramPacket;
 import java.net.Inet6Address;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -74,21 +76,11 @@ public final class JumboUdpCodec extends ChannelDuplexHandler {
 
     @Override
     public void write(ChannelHandlerContext ctx, Object msg, ChannelPromise promise) {
-        if (!(msg instanceof DatagramPacket datagram)) {
+        if (msg instanceof DatagramPacket datagram) {
+            SplitWrite.write(ctx, msg, promise, tally, () -> List.of(encode(ctx, datagram)));
+        } else {
             ctx.write(msg, promise);
-            return;
         }
-        ByteBuf packet;
-        try {
-            packet = encode(ctx, datagram);
-        } catch (IllegalArgumentException refusal) {
-            tally.increment(FragrepCounter.MESSAGES_REFUSED);
-            promise.tryFailure(refusal);
-            return;
-        } finally {
-            datagram.release();
-        }
-        ctx.write(packet, promise);
     }
 
     @Override

@@ -16,8 +16,6 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelPromise;
 import java.time.Duration;
 import java.util.ArrayDeque;
-import java.util.Objects;
-import org.jspecify.annotations.Nullable;
 
 /**
  * The queue of a tunnel. It holds IP packets while the channel is unwritable, and makes their senders slow down before
@@ -52,7 +50,9 @@ public final class CodelQueue extends ChannelDuplexHandler {
     private final long maxQueueDelay;
     private final long maxMemory;
 
-    private @Nullable LoopTimer timer;
+    @SuppressWarnings("NullAway.Init") // Set by handlerAdded.
+    private LoopTimer timer;
+
     private long bytes;
     private boolean draining;
     private boolean closing;
@@ -85,13 +85,13 @@ public final class CodelQueue extends ChannelDuplexHandler {
 
     @Override
     public void channelRegistered(ChannelHandlerContext ctx) {
-        timer().resume();
+        timer.resume();
         ctx.fireChannelRegistered();
     }
 
     @Override
     public void channelUnregistered(ChannelHandlerContext ctx) {
-        timer().suspend();
+        timer.suspend();
         ctx.fireChannelUnregistered();
     }
 
@@ -109,7 +109,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
     }
 
     private void empty(ChannelHandlerContext ctx, boolean passOn) {
-        timer().cancel();
+        timer.cancel();
         boolean hadPackets = !queue.isEmpty();
         while (!queue.isEmpty()) {
             Waiting next = take();
@@ -138,9 +138,9 @@ public final class CodelQueue extends ChannelDuplexHandler {
             drop(packet, promise, UndeliveredReason.QUEUE_FULL, "the queue has reached its maxMemory");
             return;
         }
-        queue.add(new Waiting(unpinned(packet, cost), cost, promise, timer().now()));
+        queue.add(new Waiting(unpinned(packet, cost), cost, promise, timer.now()));
         bytes += cost;
-        timer().wakeBy(queue.element().since + maxQueueDelay);
+        timer.wakeBy(queue.element().since + maxQueueDelay);
     }
 
     /** A slice keeps all of its buffer alive, which {@code maxMemory} would not see. So a small part is copied out. */
@@ -173,7 +173,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
         try {
             // A flush may make room at once.
             while (canSend(ctx)) {
-                long now = timer().now();
+                long now = timer.now();
                 do {
                     send(ctx, take(), now);
                 } while (canSend(ctx));
@@ -183,7 +183,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
             draining = false;
         }
         if (queue.isEmpty()) {
-            timer().cancel();
+            timer.cancel();
         }
     }
 
@@ -212,7 +212,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
     }
 
     private void expire() {
-        long now = timer().now();
+        long now = timer.now();
         while (!queue.isEmpty() && now - queue.element().since >= maxQueueDelay) {
             Waiting old = take();
             drop(old.packet, old.promise, UndeliveredReason.QUEUE_TIMEOUT, "it waited for the queue's maxQueueDelay");
@@ -220,7 +220,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
         if (queue.isEmpty()) {
             law.onEmpty();
         } else {
-            timer().wakeBy(queue.element().since + maxQueueDelay);
+            timer.wakeBy(queue.element().since + maxQueueDelay);
         }
     }
 
@@ -242,10 +242,6 @@ public final class CodelQueue extends ChannelDuplexHandler {
         if (!promise.isVoid()) {
             promise.tryFailure(new UndeliveredMessageException(reason, text, null));
         }
-    }
-
-    private LoopTimer timer() {
-        return Objects.requireNonNull(timer, "the queue is in no pipeline");
     }
 
     /** The settings of a {@link CodelQueue}. */
