@@ -158,6 +158,41 @@ class IpOverUdpTest {
         assertEchoed(1);
     }
 
+    @ParameterizedTest
+    @CsvSource({
+        "NIO, close, 1500",
+        "EPOLL, close, 1500",
+        "IO_URING, close, 1500",
+        "EPOLL, close, 1280",
+        "NIO, disconnect, 1500",
+        "EPOLL, disconnect, 1500",
+        "EPOLL, remove, 1500"
+    })
+    void whatWasFlushedLeavesThoughTheSenderEndsAtOnce(Transport transport, String ending, int mtu) {
+        Veth link = network.pair();
+        link.mtu(mtu);
+        Bootstrap sink = pipeline(
+                EPOLL.in(link.b().host()),
+                (ctx, packet) -> echoed.add(packet.content().getInt(0)));
+        link.b().host().call(() -> sink.bind(PORT).sync());
+        Channel client = client(
+                link.a().host(), transport, new InetSocketAddress(link.b().ipv6(), PORT));
+
+        client.eventLoop().execute(() -> {
+            // As slow as small socket buffers make it, which a namespace cannot set.
+            client.pipeline().remove(IpOverUdpCodec.class);
+            client.pipeline().addFirst(IpOverUdpCodec.builder().maxRate(8000).build());
+            IntStream.range(0, 3).forEach(number -> send(client, number));
+            switch (ending) {
+                case "close" -> client.close();
+                case "disconnect" -> client.disconnect();
+                default -> client.pipeline().remove(IpOverUdpCodec.class);
+            }
+        });
+
+        assertEchoed(3);
+    }
+
     private Channel echoServer(Host host, Transport transport) {
         Bootstrap bootstrap = pipeline(transport.in(host), (ctx, request) -> {
             sendersAtServer.add(request.sender());

@@ -55,6 +55,9 @@ import org.jspecify.annotations.Nullable;
  * wait than its high water mark. Reports and repairs count against the rate, and go first. Once 32 MiB wait, writes
  * fail. The rate does not adapt to the path; {@code FragrepCodec}'s does.
  *
+ * <p>At a close, a disconnect or the codec's removal, what was flushed leaves at once, whatever the rate. Shutting the
+ * event loop down bypasses the pipeline, so close the channel first.
+ *
  * <h2>Faults</h2>
  *
  * A datagram that is not exactly one IP packet is dropped and counted. The ICMP errors that a connected socket reports
@@ -98,7 +101,6 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-
         writer = new PacedWriter(ctx, offload, bitsPerSecond, tally);
         ctx.channel().attr(InnerAddresses.KEY).set(new InnerAddresses(ctx.channel(), peers, writer.timer()::now));
         HandlerOrder.check(ctx);
@@ -176,6 +178,16 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
     public void flush(ChannelHandlerContext ctx) {
         writer.flush();
         ctx.flush();
+    }
+
+    @Override
+    public void disconnect(ChannelHandlerContext ctx, ChannelPromise promise) {
+        writer.sendFlushedBefore(() -> ctx.disconnect(promise));
+    }
+
+    @Override
+    public void close(ChannelHandlerContext ctx, ChannelPromise promise) {
+        writer.sendFlushedBefore(() -> ctx.close(promise));
     }
 
     @Override

@@ -23,6 +23,7 @@ import io.fragrep.fragment.FragrepResponder;
 import io.fragrep.ip.Bench;
 import io.fragrep.ip.Bench.Node;
 import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelFutureListener;
 import io.netty.channel.socket.DatagramPacket;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -175,7 +176,7 @@ class IpOverUdpCodecTest {
     }
 
     @Test
-    void theQueueIsBoundedAndACloseFailsWhatWaits() {
+    void theQueueIsBoundedAndACloseBeneathThePipelineFailsWhatWaits() {
         start(IpOverUdpCodec.builder().maxRate(8000));
         receive(ONE, packet(100));
         byte[] large = to(ALICE, 60_000);
@@ -186,10 +187,37 @@ class IpOverUdpCodecTest {
         assertThat(writes.get(599).cause()).isInstanceOf(IOException.class).hasMessageContaining("isWritable");
         assertThat(bench.bytesInUse()).isLessThan(33L << 20);
 
-        node.channel.close();
+        node.channel.unsafe().close(node.channel.newPromise());
 
         assertThat(writes.get(1).cause()).isInstanceOf(ClosedChannelException.class);
         assertThat(writes).allMatch(ChannelFuture::isDone);
+    }
+
+    @Test
+    void aCloseSendsWhatWasFlushedAndFailsTheRest() {
+        start(IpOverUdpCodec.builder().maxRate(8000));
+        receive(ONE, packet(100));
+        node.write(to(ALICE, 60_000), to(ALICE, 60_001), to(ALICE, 60_002));
+        ChannelFuture unflushed = node.channel.write(bench.buffer(to(ALICE, 100)));
+
+        assertThat(node.channel.close().isSuccess()).isTrue();
+
+        assertPackets(sentTo(ONE, ONE, ONE), to(ALICE, 60_000), to(ALICE, 60_001), to(ALICE, 60_002));
+        assertThat(unflushed.cause()).isInstanceOf(ClosedChannelException.class);
+    }
+
+    @Test
+    void aCloseFromAWritesListenerSendsWhatWasFlushedAfterThatWrite() {
+        start(IpOverUdpCodec.builder().maxRate(8_000_000));
+        receive(ONE, packet(100));
+        write(to(ALICE, 60_000));
+        write(to(ALICE, 60_001)).addListener(ChannelFutureListener.CLOSE);
+        write(to(ALICE, 60_002));
+
+        node.pass(70);
+
+        assertThat(node.channel.isOpen()).isFalse();
+        assertPackets(sentTo(ONE, ONE, ONE), to(ALICE, 60_000), to(ALICE, 60_001), to(ALICE, 60_002));
     }
 
     @Test

@@ -46,6 +46,10 @@ public final class PacedWriter {
     private final Queue<Waiting> ordinary = new ArrayDeque<>();
     private final Queue<Waiting> urgent = new ArrayDeque<>();
     private final Queue<Runnable> results = new ArrayDeque<>();
+
+    /** What waits for the flushed packets to leave. Meanwhile the rate does not hold. */
+    private final Queue<Runnable> afterFlushed = new ArrayDeque<>();
+
     private final Outbox outbox = new Outbox();
     private final ChannelHandlerContext ctx;
     private final Tally tally;
@@ -100,6 +104,12 @@ public final class PacedWriter {
         send();
     }
 
+    /** Hands the channel all that was flushed, whatever the rate, as plain UDP would have done by now. Then it goes on. */
+    public void sendFlushedBefore(Runnable operation) {
+        afterFlushed.add(operation);
+        send();
+    }
+
     /** Its timer must be told when the channel leaves an event loop or joins one. */
     public LoopTimer timer() {
         return timer;
@@ -135,6 +145,11 @@ public final class PacedWriter {
         } else {
             timer.cancel();
         }
+        while (!afterFlushed.isEmpty()) {
+            Runnable operation = afterFlushed.remove();
+            ctx.flush(); // A segmented write that was refused has been written again, plainly.
+            operation.run();
+        }
         updateWritability();
     }
 
@@ -144,7 +159,7 @@ public final class PacedWriter {
     }
 
     private boolean mayLeave() {
-        return limit == null || limit.isOpen();
+        return limit == null || limit.isOpen() || !afterFlushed.isEmpty();
     }
 
     /** Moves packets for one recipient to the outbox. All but the last have one size, as a segmented write needs. */
@@ -159,7 +174,7 @@ public final class PacedWriter {
             batch.add(taken);
             length += size;
             waitingBytes -= size + OVERHEAD;
-            if (limit != null) {
+            if (limit != null && limit.isOpen()) {
                 limit.spend(size);
             }
         } while (mayLeave() && follows(queue.peek(), first, length));
