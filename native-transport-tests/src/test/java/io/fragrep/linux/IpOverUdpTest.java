@@ -193,6 +193,24 @@ class IpOverUdpTest {
         assertEchoed(3);
     }
 
+    @Test
+    void behindForwardedPortsAReplyComesFromTheAddressThatWasWrittenTo() {
+        Veth link = network.pair();
+        link.b().host().nft("""
+                table inet forwarding {
+                    chain incoming {
+                        type nat hook prerouting priority -100
+                        udp dport { 9000, 9001 } redirect to :%d
+                    }
+                }""".formatted(PORT));
+        echoServer(link.b().host(), EPOLL);
+
+        send(client(link.a().host(), EPOLL, new InetSocketAddress(link.b().ipv4(), 9000)), 0);
+        send(client(link.a().host(), EPOLL, new InetSocketAddress(link.b().ipv6(), 9001)), 1);
+
+        assertEchoed(2);
+    }
+
     private Channel echoServer(Host host, Transport transport) {
         Bootstrap bootstrap = pipeline(transport.in(host), (ctx, request) -> {
             sendersAtServer.add(request.sender());

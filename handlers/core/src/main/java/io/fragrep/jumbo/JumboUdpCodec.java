@@ -162,17 +162,16 @@ public final class JumboUdpCodec extends ChannelDuplexHandler {
         }
         tally.increment(FragrepCounter.MESSAGES_DELIVERED);
         tally.add(FragrepCounter.BYTES_DELIVERED, length - UdpHeader.LENGTH);
-        return new DatagramPacket(
-                packet.retainedSlice(at + UdpHeader.LENGTH, length - UdpHeader.LENGTH),
-                socketAddress(packet, chain.finalDestinationAt(), at + UdpHeader.DESTINATION_PORT, inner),
-                socketAddress(packet, packet.readerIndex() + Ipv6Header.SOURCE, at + UdpHeader.SOURCE_PORT, inner));
+        ByteBuf data = packet.retainedSlice(at + UdpHeader.LENGTH, length - UdpHeader.LENGTH);
+        InetSocketAddress to = socketAddress(packet, chain.finalDestinationAt(), at + UdpHeader.DESTINATION_PORT);
+        InetSocketAddress from =
+                socketAddress(packet, packet.readerIndex() + Ipv6Header.SOURCE, at + UdpHeader.SOURCE_PORT);
+        return inner != null ? inner.received(data, to, from) : new DatagramPacket(data, to, from);
     }
 
-    private static InetSocketAddress socketAddress(
-            ByteBuf packet, int addressAt, int portAt, @Nullable InnerAddresses inner) {
-        InetSocketAddress address = new InetSocketAddress(
+    private static InetSocketAddress socketAddress(ByteBuf packet, int addressAt, int portAt) {
+        return new InetSocketAddress(
                 IpAddresses.read(packet, addressAt, Ipv6Address.LENGTH), packet.getUnsignedShort(portAt));
-        return inner != null ? inner.shown(address) : address;
     }
 
     private @Nullable InnerAddresses innerAddresses(ChannelHandlerContext ctx) {

@@ -211,12 +211,7 @@ public final class IpOverUdpCodec extends ChannelDuplexHandler {
         if (sender == null || sender.getPort() == 0 || !source.isSingleNode()) {
             return true;
         }
-        if (peers.heard(
-                        source,
-                        IpPacket.destination(packet),
-                        sender,
-                        writer.timer().now())
-                || connectedTo(ctx) != null) {
+        if (peers.heard(source, sender, writer.timer().now()) || connectedTo(ctx) != null) {
             return true;
         }
         tally.increment(FragrepCounter.SOURCES_REFUSED);

@@ -3,7 +3,9 @@ package io.fragrep.internal.channel;
 import io.fragrep.internal.ip.PeerTable;
 import io.fragrep.internal.ip.SocketAlias;
 import io.fragrep.internal.wire.Ipv6Address;
+import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
+import io.netty.channel.socket.DatagramPacket;
 import io.netty.util.AttributeKey;
 import java.net.InetSocketAddress;
 import java.util.function.LongSupplier;
@@ -34,10 +36,12 @@ public final class InnerAddresses {
         if (!(channel.localAddress() instanceof InetSocketAddress local) || (sender != null && !sender.equals(local))) {
             return mapped(sender);
         }
-        // A reply comes from the address that was written to, which a wildcard socket could not name.
-        PeerTable.Peer peer = peerAt(recipient);
-        Ipv6Address source = peer != null && peer.wroteTo().isSingleNode() ? peer.wroteTo() : alias;
-        return new InetSocketAddress(source.toInet(), local.getPort());
+        // A reply comes from the address and port that were written to, which a wildcard socket could not name, nor one
+        // behind a forwarded port.
+        PeerTable.Peer peer = find(destination(recipient));
+        return peer != null && peer.wroteTo != null
+                ? peer.wroteTo
+                : new InetSocketAddress(alias.toInet(), local.getPort());
     }
 
     /** Returns the inner form of a datagram's recipient, which on a connected channel may be left out. */
@@ -49,8 +53,16 @@ public final class InnerAddresses {
                 : new InetSocketAddress(peer.inner().toInet(), peer.outer().getPort());
     }
 
-    /** Returns what the application knows an inner address as. */
-    public InetSocketAddress shown(InetSocketAddress inner) {
+    /** Makes the application's datagram from one that has come, and notes where a reply is to come from. */
+    public DatagramPacket received(ByteBuf data, InetSocketAddress recipient, InetSocketAddress sender) {
+        PeerTable.Peer peer = find(sender);
+        if (peer != null) {
+            peer.wroteTo = Ipv6Address.of(recipient.getAddress()).isSingleNode() ? recipient : null;
+        }
+        return new DatagramPacket(data, shown(recipient), shown(sender));
+    }
+
+    private InetSocketAddress shown(InetSocketAddress inner) {
         Ipv6Address address = Ipv6Address.of(inner.getAddress());
         if (address.equals(alias) && channel.localAddress() instanceof InetSocketAddress local) {
             return local;
@@ -59,8 +71,7 @@ public final class InnerAddresses {
         return peer != null ? peer.outer() : Addresses.unmapped(inner);
     }
 
-    private PeerTable.@Nullable Peer peerAt(@Nullable InetSocketAddress recipient) {
-        InetSocketAddress inner = destination(recipient);
+    private PeerTable.@Nullable Peer find(@Nullable InetSocketAddress inner) {
         return inner == null || inner.isUnresolved()
                 ? null
                 : peers.find(Ipv6Address.of(inner.getAddress()), clock.getAsLong());

@@ -20,13 +20,14 @@ public final class PeerTable {
     public static final class Peer {
         private final Ipv6Address inner;
         private final Socket socket;
-        private Ipv6Address wroteTo;
         private long heardAt;
 
-        private Peer(Ipv6Address inner, Socket socket, Ipv6Address wroteTo) {
+        /** The inner recipient of its latest UDP datagram, unless that was a group. */
+        public @Nullable InetSocketAddress wroteTo;
+
+        private Peer(Ipv6Address inner, Socket socket) {
             this.inner = inner;
             this.socket = socket;
-            this.wroteTo = wroteTo;
         }
 
         public Ipv6Address inner() {
@@ -35,11 +36,6 @@ public final class PeerTable {
 
         public InetSocketAddress outer() {
             return socket.address;
-        }
-
-        /** The destination of its latest packet. */
-        public Ipv6Address wroteTo() {
-            return wroteTo;
         }
     }
 
@@ -68,14 +64,14 @@ public final class PeerTable {
     }
 
     /** Notes a packet, and tells whether its socket may use that source address. */
-    public boolean heard(Ipv6Address source, Ipv6Address destination, InetSocketAddress outer, long now) {
+    public boolean heard(Ipv6Address source, InetSocketAddress outer, long now) {
         Peer peer = find(source, now);
         if (peer == null) {
             Socket known = sockets.get(outer);
             if (peers.size() == capacity || (known != null && known.peers == MAX_FOR_ONE_SOCKET)) {
                 return false;
             }
-            peer = new Peer(source, sockets.computeIfAbsent(outer, Socket::new), destination);
+            peer = new Peer(source, sockets.computeIfAbsent(outer, Socket::new));
             peer.socket.peers++;
         } else if (!peer.outer().equals(outer)) {
             return false;
@@ -83,7 +79,6 @@ public final class PeerTable {
         if (SocketAlias.isOne(source)) {
             peer.socket.alias = peer;
         }
-        peer.wroteTo = destination;
         peer.heardAt = now;
         peers.remove(source);
         peers.put(source, peer);
