@@ -10,6 +10,7 @@ import io.fragrep.fragment.ReassemblyDecoder;
 import io.fragrep.jumbo.JumboUdpCodec;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
+import io.fragrep.linux.network.LinkLocal;
 import io.fragrep.linux.network.TestNetwork;
 import io.fragrep.linux.network.Transport;
 import io.fragrep.linux.network.Veth;
@@ -207,6 +208,44 @@ class IpOverUdpTest {
 
         send(client(link.a().host(), EPOLL, new InetSocketAddress(link.b().ipv4(), 9000)), 0);
         send(client(link.a().host(), EPOLL, new InetSocketAddress(link.b().ipv6(), 9001)), 1);
+
+        assertEchoed(2);
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void clientsAtOneLinkLocalAddressAndPortOnTwoLinksEachGetTheirOwnEchoes(Transport transport) {
+        Host hub = network.host("hub");
+        List<Veth> links = LinkLocal.twoLinksFrom(hub);
+        // It answers once both have asked, in one flush.
+        List<DatagramPacket> replies = new ArrayList<>();
+        Bootstrap server = pipeline(transport.in(hub), (ctx, request) -> {
+            replies.add(new DatagramPacket(request.content().retain(), request.sender()));
+            if (replies.size() == 2) {
+                replies.forEach(ctx::write);
+                ctx.flush();
+            }
+        });
+        hub.call(() -> server.bind(PORT).sync());
+
+        for (int i = 0; i < 2; i++) {
+            Host host = links.get(i).b().host();
+            InetSocketAddress to = LinkLocal.hubOn(links.get(i), PORT);
+            int number = i;
+            Bootstrap client = pipeline(transport.in(host), (ctx, reply) -> {
+                if (reply.content().getInt(0) == number
+                        && reply.sender().toString().equals(to.toString())) {
+                    echoed.add(number);
+                } else {
+                    faults.add("a wrong reply: " + reply);
+                }
+            });
+            send(
+                    host.call(() -> client.connect(to, new InetSocketAddress(4000))
+                            .sync()
+                            .channel()),
+                    number);
+        }
 
         assertEchoed(2);
     }

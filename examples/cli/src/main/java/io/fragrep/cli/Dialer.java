@@ -3,6 +3,7 @@ package io.fragrep.cli;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.message.PeerEvent;
 import io.netty.buffer.ByteBuf;
 import java.io.IOException;
@@ -91,7 +92,7 @@ final class Dialer extends Link {
     void onPeerEvent(PeerEvent event) {
         if (event.kind() == PeerEvent.Kind.APPEARED) {
             peer().onHeard();
-        } else if (event.peer().equals(peer().address())) {
+        } else if (PeerKey.isSame(event.peer(), peer().address())) {
             welcomed = false;
             lookedUpAt = peer().isUp() ? now() : lookedUpAt;
             peer().onLost(event.kind() == PeerEvent.Kind.CLOSED ? "has stopped" : silence());
@@ -144,7 +145,7 @@ final class Dialer extends Link {
         lookedUpAt = now();
         if (!peer().isUp() && !addresses.isEmpty()) {
             InetSocketAddress next = addresses.get((addresses.indexOf(peer().address()) + 1) % addresses.size());
-            if (!next.equals(peer().address())) {
+            if (!PeerKey.isSame(next, peer().address())) {
                 peer().moveTo(next);
                 sayHello(now());
             }

@@ -4,6 +4,7 @@ import static io.fragrep.metrics.FragrepCounter.DATAGRAMS_DENIED;
 import static io.fragrep.metrics.FragrepCounter.MALFORMED;
 import static io.fragrep.metrics.FragrepCounter.UNAUTHENTIC;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.metrics.FragrepCounters;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
@@ -61,7 +62,8 @@ final class Doorman extends ChannelInboundHandlerAdapter {
 
         String why = turnedAway() == before ? "" : cause.of(firstOctet);
         if (!why.isEmpty()) {
-            notices.complain(List.of(sender.getAddress(), why), () -> "denied " + HostPort.format(sender) + ": " + why);
+            Object host = PeerKey.of(new InetSocketAddress(sender.getAddress(), 0));
+            notices.complain(List.of(host, why), () -> "denied " + HostPort.format(sender) + ": " + why);
         }
     }
 

@@ -3,8 +3,10 @@ package io.fragrep.cli;
 import io.netty.util.NetUtil;
 import java.io.IOException;
 import java.net.Inet4Address;
+import java.net.Inet6Address;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
+import java.net.NetworkInterface;
 import java.net.StandardProtocolFamily;
 import java.net.UnknownHostException;
 import java.nio.channels.DatagramChannel;
@@ -48,8 +50,14 @@ record HostPort(String host, int port, boolean isPortAlone) {
         }
     }
 
+    /** A link-local address has its zone: the link's name if the user gave that, and else its index. */
     static String format(InetSocketAddress address) {
-        return NetUtil.toSocketAddressString(NetUtil.toAddressString(address.getAddress()), address.getPort());
+        String host = NetUtil.toAddressString(address.getAddress());
+        if (address.getAddress() instanceof Inet6Address six && six.isLinkLocalAddress() && six.getScopeId() != 0) {
+            NetworkInterface link = six.getScopedInterface();
+            return "[" + host + "%" + (link != null ? link.getName() : six.getScopeId()) + "]:" + address.getPort();
+        }
+        return NetUtil.toSocketAddressString(host, address.getPort());
     }
 
     /** Resolves an address to listen on. */

@@ -1,5 +1,6 @@
 package io.fragrep.cli;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
@@ -15,7 +16,7 @@ import java.util.Map;
 final class NearRelay extends SimpleChannelInboundHandler<DatagramPacket> implements Link.Cargo {
     private final Channel clients;
     private final Dialer link;
-    private final RelaySessions<InetSocketAddress, Long> sessions;
+    private final RelaySessions<Object, Long> sessions;
     private final Map<Long, InetSocketAddress> clientsById = new HashMap<>();
 
     /** After a restart, no client inherits the id of another, and with it that one's replies. */
@@ -48,18 +49,18 @@ final class NearRelay extends SimpleChannelInboundHandler<DatagramPacket> implem
         if (client == null) {
             sessions.countDrop();
         } else {
-            sessions.use(client);
+            sessions.use(PeerKey.of(client));
             sessions.forward(clients, reply, client);
         }
     }
 
     private long idOf(InetSocketAddress client) {
-        Long id = sessions.use(client);
+        Long id = sessions.use(PeerKey.of(client));
         if (id == null) {
             // It is never 0, which starts a greeting.
             id = ids.nextLong() | 1;
             clientsById.put(id, client);
-            sessions.add(client, id);
+            sessions.add(PeerKey.of(client), id);
         }
         return id;
     }

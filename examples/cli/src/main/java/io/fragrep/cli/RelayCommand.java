@@ -4,6 +4,7 @@ import static io.fragrep.cli.CommandFailure.requireRange;
 import static io.fragrep.cli.HostPort.format;
 
 import io.fragrep.filter.SenderFilter;
+import io.fragrep.internal.codec.common.PeerKey;
 import io.netty.channel.Channel;
 import io.netty.util.NetUtil;
 import java.net.InetSocketAddress;
@@ -150,7 +151,7 @@ final class RelayCommand extends LinkCommand {
         InetSocketAddress local = own.local("--listen");
         boolean covered =
                 local.getAddress().isAnyLocalAddress() && next.getAddress().isLoopbackAddress();
-        if (local.equals(next) || (covered && local.getPort() == next.getPort())) {
+        if (PeerKey.isSame(local, next) || (covered && local.getPort() == next.getPort())) {
             throw CommandFailure.usage(flag + " is the relay's own --listen address");
         }
         return local;

@@ -2,6 +2,7 @@ package io.fragrep.cli;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.message.KeyedAddress;
 import io.fragrep.message.PeerEvent;
 import io.netty.buffer.ByteBuf;
@@ -34,7 +35,7 @@ final class Roster extends Link {
     private final Map<Object, Peer> byIdentity = new LinkedHashMap<>();
 
     /** Those with a named key are not in it, since two names may be at one address. */
-    private final Map<InetSocketAddress, Peer> byAddress = new HashMap<>();
+    private final Map<Object, Peer> byAddress = new HashMap<>();
 
     private final WaitingRoom waiting = new WaitingRoom();
     private final Predicate<String> isListed;
@@ -57,9 +58,9 @@ final class Roster extends Link {
 
     @Override
     void onMessage(InetSocketAddress from, ByteBuf message) {
-        Peer peer = from instanceof KeyedAddress address ? seen(address.keyName(), from) : byAddress.get(from);
+        Peer peer = from instanceof KeyedAddress address ? seen(address.keyName(), from) : at(from);
         if (peer == null && !keyed) {
-            peer = seen(from, from);
+            peer = seen(PeerKey.of(from), from);
         }
         if (peer != null) {
             deliver(peer, message);
@@ -93,8 +94,8 @@ final class Roster extends Link {
     @Override
     void onPeerEvent(PeerEvent event) {
         InetSocketAddress where = event.peer();
-        Peer peer = where instanceof KeyedAddress address ? named(address.keyName()) : byAddress.get(where);
-        if (peer == null || !peer.address().equals(where)) {
+        Peer peer = where instanceof KeyedAddress address ? named(address.keyName()) : at(where);
+        if (peer == null || !PeerKey.isSame(peer.address(), where)) {
             return;
         }
         switch (event.kind()) {
@@ -126,6 +127,10 @@ final class Roster extends Link {
         waiting.clear();
     }
 
+    private @Nullable Peer at(InetSocketAddress address) {
+        return byAddress.get(PeerKey.of(address));
+    }
+
     private void deliver(Peer peer, ByteBuf message) {
         peer.onMessage(message.readableBytes());
         cargo().onMessage(peer, message);
@@ -134,15 +139,15 @@ final class Roster extends Link {
     /** Returns the peer that has just spoken from an address, or null if it is new and there is no room. */
     private @Nullable Peer seen(Object identity, InetSocketAddress from) {
         Peer peer = byIdentity.get(identity);
-        if (peer != null && peer.address().equals(from)) {
+        if (peer != null && PeerKey.isSame(peer.address(), from)) {
             return peer;
         }
-        Peer former = byAddress.get(from);
+        Peer former = at(from);
         if (former != null) {
             forget(former);
         }
         if (peer != null) {
-            byAddress.remove(peer.address(), peer);
+            byAddress.remove(PeerKey.of(peer.address()), peer);
             peer.moveTo(from);
         } else if (byIdentity.size() < MAX_PEERS) {
             peer = new Peer(this, from);
@@ -153,14 +158,14 @@ final class Roster extends Link {
             return null;
         }
         if (!(from instanceof KeyedAddress)) {
-            byAddress.put(from, peer);
+            byAddress.put(PeerKey.of(from), peer);
         }
         return peer;
     }
 
     private void forget(Peer peer) {
         byIdentity.values().remove(peer);
-        byAddress.remove(peer.address(), peer);
+        byAddress.remove(PeerKey.of(peer.address()), peer);
         peer.queue.clear();
         cargo().onForgotten(peer);
     }

@@ -3,6 +3,7 @@ package io.fragrep.cli;
 import io.fragrep.epoll.TunAddress;
 import io.fragrep.epoll.TunChannel;
 import io.fragrep.filter.SenderFilter;
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.jumbo.TcpMssAdapter;
 import io.fragrep.pmtu.PtbSoftErrorEmitter;
 import io.netty.channel.Channel;
@@ -163,7 +164,7 @@ final class TunnelCommand extends LinkCommand {
     private End dialer(LinkSetup setup, Link.Parts parts, HostPort name, List<Prefix> own) {
         InetSocketAddress fixed = listen == null ? null : listen.local("--listen");
         InetSocketAddress remote = name.remote("--peer", fixed);
-        if (remote.equals(fixed)) {
+        if (fixed != null && PeerKey.isSame(remote, fixed)) {
             throw CommandFailure.usage("--peer is the tunnel's own --listen address");
         }
         InetSocketAddress local = fixed != null ? fixed : name.dialledFrom(remote);

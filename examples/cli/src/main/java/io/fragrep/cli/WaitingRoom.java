@@ -2,6 +2,7 @@ package io.fragrep.cli;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.netty.buffer.ByteBuf;
 import java.net.InetSocketAddress;
 import java.util.ArrayList;
@@ -19,7 +20,7 @@ final class WaitingRoom {
     private record Visitor(long since, List<ByteBuf> messages) {}
 
     /** In order of arrival. */
-    private final Map<InetSocketAddress, Visitor> visitors = new LinkedHashMap<>();
+    private final Map<Object, Visitor> visitors = new LinkedHashMap<>();
 
     private long bytes;
 
@@ -28,7 +29,8 @@ final class WaitingRoom {
         if (bytes > MAX_BYTES) {
             return false;
         }
-        List<ByteBuf> messages = visitors.computeIfAbsent(from, key -> new Visitor(now, new ArrayList<>())).messages;
+        List<ByteBuf> messages =
+                visitors.computeIfAbsent(PeerKey.of(from), key -> new Visitor(now, new ArrayList<>())).messages;
         messages.add(message.retain());
         bytes += message.readableBytes() + OVERHEAD;
         return messages.size() == 1;
@@ -36,7 +38,11 @@ final class WaitingRoom {
 
     /** Shows the consumer each message from an address, and then frees it. */
     void release(InetSocketAddress from, Consumer<ByteBuf> consumer) {
-        Visitor visitor = visitors.remove(from);
+        remove(PeerKey.of(from), consumer);
+    }
+
+    private void remove(Object key, Consumer<ByteBuf> consumer) {
+        Visitor visitor = visitors.remove(key);
         for (ByteBuf message : visitor == null ? List.<ByteBuf>of() : visitor.messages) {
             bytes -= message.readableBytes() + OVERHEAD;
             consumer.accept(message);
@@ -45,14 +51,14 @@ final class WaitingRoom {
     }
 
     void expire(long now) {
-        Map.copyOf(visitors).forEach((from, visitor) -> {
+        Map.copyOf(visitors).forEach((key, visitor) -> {
             if (now - visitor.since >= MAX_WAIT) {
-                release(from, message -> {});
+                remove(key, message -> {});
             }
         });
     }
 
     void clear() {
-        List.copyOf(visitors.keySet()).forEach(from -> release(from, message -> {}));
+        List.copyOf(visitors.keySet()).forEach(key -> remove(key, message -> {}));
     }
 }

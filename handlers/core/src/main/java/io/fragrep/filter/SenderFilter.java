@@ -3,6 +3,8 @@ package io.fragrep.filter;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
+import io.fragrep.internal.wire.IpAddresses;
+import io.fragrep.internal.wire.Ipv6Address;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
 import io.netty.channel.ChannelHandlerContext;
@@ -24,7 +26,7 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  *
  * <p>This is no authentication, since a source address can be forged. An IPv4 sender matches IPv4 prefixes alone, on a
- * dual-stack socket too.
+ * dual-stack socket too. A link-local address with a zone, such as {@code fe80::2%eth0}, is allowed on that link alone.
  */
 public final class SenderFilter extends ChannelInboundHandlerAdapter {
     private final List<AllowedRange> allowed;
@@ -71,9 +73,9 @@ public final class SenderFilter extends ChannelInboundHandlerAdapter {
         if (sender == lastAllowed) {
             return true;
         }
-        byte[] address = AllowedRange.widen(sender.getAddress().getAddress());
+        Ipv6Address address = Ipv6Address.of(sender.getAddress());
         for (AllowedRange range : allowed) {
-            if (range.contains(address, sender.getPort())) {
+            if (range.contains(address, IpAddresses.zoneOf(sender.getAddress()), sender.getPort())) {
                 lastAllowed = sender;
                 return true;
             }
@@ -104,7 +106,7 @@ public final class SenderFilter extends ChannelInboundHandlerAdapter {
             if (sender.isUnresolved()) {
                 throw new IllegalArgumentException("the address " + sender + " is unresolved");
             }
-            allowed.add(new AllowedRange(sender.getAddress(), sender.getPort()));
+            allowed.add(new AllowedRange(sender.getAddress(), 128, sender.getPort()));
             return this;
         }
 

@@ -1,6 +1,7 @@
 package io.fragrep.pmtu;
 
 import io.fragrep.internal.pipeline.SettingRange;
+import io.fragrep.internal.wire.IpAddresses;
 import java.net.InetSocketAddress;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
@@ -59,6 +60,7 @@ public final class AdvisedSizeEvent {
     public boolean equals(@Nullable Object other) {
         return other instanceof AdvisedSizeEvent that
                 && peer.equals(that.peer)
+                && IpAddresses.zoneOf(peer.getAddress()) == IpAddresses.zoneOf(that.peer.getAddress())
                 && size == that.size
                 && reason == that.reason;
     }

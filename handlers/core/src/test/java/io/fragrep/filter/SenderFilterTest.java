@@ -30,7 +30,10 @@ class SenderFilterTest {
         "::/0, 203.0.113.1, false",
         "2001:db8::/33, 2001:db8:7fff::1, true",
         "2001:db8::/33, 2001:db8:8000::1, false",
-        "2001:db8::1, 2001:db8::2, false"
+        "2001:db8::1, 2001:db8::2, false",
+        "fe80::/64, fe80::2%2, true",
+        "fe80::%1/64, fe80::2%1, true",
+        "fe80::%1/64, fe80::2%2, false"
     })
     void onlySendersInThePrefixPass(String cidr, String sender, boolean expected) {
         SenderFilter filter = SenderFilter.builder().allow(cidr).build();
@@ -54,6 +57,14 @@ class SenderFilterTest {
 
         assertThat(passes(one.build(), new InetSocketAddress("192.0.2.7", 9))).isTrue();
         assertThat(passes(one.build(), new InetSocketAddress("192.0.2.7", 10))).isFalse();
+    }
+
+    @Test
+    void aLinkLocalAddressWithAZoneIsAllowedOnThatLinkAlone() {
+        SenderFilter.Builder one = SenderFilter.builder().allow(new InetSocketAddress("fe80::2%1", 9));
+
+        assertThat(passes(one.build(), new InetSocketAddress("fe80::2%1", 9))).isTrue();
+        assertThat(passes(one.build(), new InetSocketAddress("fe80::2%2", 9))).isFalse();
     }
 
     @Test
@@ -84,7 +95,17 @@ class SenderFilterTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"", "localhost", "192.0.2.0/33", "::/129", "192.0.2.0/", "192.0.2.0/-1", "192.0.2/24"})
+    @ValueSource(
+            strings = {
+                "",
+                "localhost",
+                "192.0.2.0/33",
+                "::/129",
+                "192.0.2.0/",
+                "192.0.2.0/-1",
+                "192.0.2/24",
+                "fe80::2%nosuchlink"
+            })
     void aBadPrefixIsQuoted(String cidr) {
         assertThatIllegalArgumentException()
                 .isThrownBy(() -> SenderFilter.builder().allow(cidr))

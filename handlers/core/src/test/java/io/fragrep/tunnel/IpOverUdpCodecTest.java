@@ -95,6 +95,23 @@ class IpOverUdpCodecTest {
     }
 
     @Test
+    void socketsAtOneLinkLocalAddressOnTwoLinksAreTwoPeers() {
+        start(IpOverUdpCodec.builder());
+        InetSocketAddress first = new InetSocketAddress("fe80::2%1", 1111);
+        InetSocketAddress second = new InetSocketAddress("fe80::2%2", 1111);
+        receive(first, ipv6(ALICE, BOB, 59));
+        receive(second, ipv6(CAROL, BOB, 59));
+        receive(second, ipv6(ALICE, BOB, 59));
+
+        node.channel.writeOutbound(bench.buffer(to(ALICE, 100)), bench.buffer(to(CAROL, 100)));
+
+        assertThat(node.channel.outboundMessages())
+                .extracting(sent -> ((DatagramPacket) sent).recipient().toString())
+                .containsExactly(first.toString(), second.toString());
+        assertThat(codec.counters().get(SOURCES_REFUSED)).isOne();
+    }
+
+    @Test
     void aSilentPeerIsForgottenAndItsAddressIsFreeAgain() {
         start(IpOverUdpCodec.builder());
         receive(ONE, packet(100));

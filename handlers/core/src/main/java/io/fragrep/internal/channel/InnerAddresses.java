@@ -67,8 +67,11 @@ public final class InnerAddresses {
         if (address.equals(alias) && channel.localAddress() instanceof InetSocketAddress local) {
             return local;
         }
-        PeerTable.Peer peer = SocketAlias.isOne(address) ? peers.find(address, clock.getAsLong()) : null;
-        return peer != null ? peer.outer() : Addresses.unmapped(inner);
+        PeerTable.Peer peer = find(inner);
+        // Of two equal addresses, only the outer one has a zone.
+        return peer != null && (SocketAlias.isOne(address) || peer.outer().equals(inner))
+                ? peer.outer()
+                : Addresses.unmapped(inner);
     }
 
     private PeerTable.@Nullable Peer find(@Nullable InetSocketAddress inner) {

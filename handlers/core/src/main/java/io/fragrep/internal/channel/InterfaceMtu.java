@@ -1,6 +1,7 @@
 package io.fragrep.internal.channel;
 
 import io.fragrep.internal.ip.RecentMap;
+import io.fragrep.internal.wire.IpAddresses;
 import io.fragrep.internal.wire.Ipv4Header;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.internal.wire.UdpHeader;
@@ -20,7 +21,7 @@ final class InterfaceMtu {
     private static final int MAX_LOCAL_ADDRESSES = 64;
 
     /** Finding an interface lists them all. Reading its MTU is one call, and always gives the present value. */
-    private final Map<InetAddress, NetworkInterface> interfaces = new RecentMap<>(MAX_LOCAL_ADDRESSES);
+    private final Map<Object, NetworkInterface> interfaces = new RecentMap<>(MAX_LOCAL_ADDRESSES);
 
     /** Tells whether a UDP payload fits. What cannot be found out is taken to fit. */
     boolean fits(InetSocketAddress recipient, int payload) {
@@ -33,13 +34,17 @@ final class InterfaceMtu {
         try (DatagramSocket socket = new DatagramSocket()) {
             socket.connect(recipient);
             InetAddress local = socket.getLocalAddress();
-            NetworkInterface device = interfaces.get(local);
+            int zone = IpAddresses.zoneOf(recipient.getAddress());
+            Object key = zone == IpAddresses.NO_ZONE ? local : zone;
+            NetworkInterface device = interfaces.get(key);
             if (device == null) {
-                device = NetworkInterface.getByInetAddress(local);
+                device = zone == IpAddresses.NO_ZONE
+                        ? NetworkInterface.getByInetAddress(local)
+                        : NetworkInterface.getByIndex(zone);
                 if (device == null) {
                     return true;
                 }
-                interfaces.put(local, device);
+                interfaces.put(key, device);
             }
             int mtu = device.getMTU();
             return mtu <= 0 || size <= mtu;

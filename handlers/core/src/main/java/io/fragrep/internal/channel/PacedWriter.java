@@ -1,5 +1,6 @@
 package io.fragrep.internal.channel;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.ip.RateLimit;
 import io.fragrep.internal.queue.Outbox;
@@ -194,7 +195,7 @@ public final class PacedWriter {
 
     private static boolean follows(@Nullable Waiting next, Waiting first, int length) {
         return next != null
-                && next.recipient.equals(first.recipient)
+                && PeerKey.isSame(next.recipient, first.recipient)
                 && length % size(first) == 0
                 && size(next) <= size(first)
                 && length + size(next) <= MAX_BATCH_BYTES;

@@ -1,5 +1,6 @@
 package io.fragrep.internal.ip;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.internal.wire.Ipv6Address;
 import java.net.InetSocketAddress;
 import java.util.HashMap;
@@ -54,7 +55,7 @@ public final class PeerTable {
     /** In the order in which they were last heard. */
     private final Map<Ipv6Address, Peer> peers = new LinkedHashMap<>();
 
-    private final Map<InetSocketAddress, Socket> sockets = new HashMap<>();
+    private final Map<Object, Socket> sockets = new HashMap<>();
     private final int capacity;
     private final long timeoutNanos;
 
@@ -67,13 +68,13 @@ public final class PeerTable {
     public boolean heard(Ipv6Address source, InetSocketAddress outer, long now) {
         Peer peer = find(source, now);
         if (peer == null) {
-            Socket known = sockets.get(outer);
+            Socket known = sockets.get(PeerKey.of(outer));
             if (peers.size() == capacity || (known != null && known.peers == MAX_FOR_ONE_SOCKET)) {
                 return false;
             }
-            peer = new Peer(source, sockets.computeIfAbsent(outer, Socket::new));
+            peer = new Peer(source, sockets.computeIfAbsent(PeerKey.of(outer), key -> new Socket(outer)));
             peer.socket.peers++;
-        } else if (!peer.outer().equals(outer)) {
+        } else if (!PeerKey.isSame(peer.outer(), outer)) {
             return false;
         }
         if (SocketAlias.isOne(source)) {
@@ -93,7 +94,7 @@ public final class PeerTable {
     /** Returns the peer whose inner address is the {@link SocketAlias} that a socket last used. */
     public @Nullable Peer aliasOf(InetSocketAddress outer, long now) {
         expire(now);
-        Socket socket = sockets.get(outer);
+        Socket socket = sockets.get(PeerKey.of(outer));
         return socket == null ? null : socket.alias;
     }
 
@@ -113,7 +114,7 @@ public final class PeerTable {
                 peer.socket.alias = null;
             }
             if (--peer.socket.peers == 0) {
-                sockets.remove(peer.outer());
+                sockets.remove(PeerKey.of(peer.outer()));
             }
         }
     }
