@@ -24,6 +24,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOption;
 import io.netty.channel.SimpleChannelInboundHandler;
 import io.netty.channel.epoll.EpollChannelOption;
 import io.netty.channel.socket.DatagramPacket;
@@ -192,6 +193,27 @@ class IpOverUdpTest {
         });
 
         assertEchoed(3);
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void aCloseLosesNothingToASmallSendBufferOnASlowLink(Transport transport) {
+        Veth link = network.pair();
+        link.a().limitRate(100, 1 << 20);
+        Bootstrap sink = pipeline(
+                EPOLL.in(link.b().host()),
+                (ctx, packet) -> echoed.add(packet.content().getInt(0)));
+        link.b().host().call(() -> sink.bind(PORT).sync());
+        Channel client = client(
+                link.a().host(), transport, new InetSocketAddress(link.b().ipv6(), PORT));
+        client.config().setOption(ChannelOption.SO_SNDBUF, 65_536);
+
+        client.eventLoop().execute(() -> {
+            IntStream.range(0, 10).forEach(number -> send(client, number));
+            client.close();
+        });
+
+        assertEchoed(10);
     }
 
     @Test

@@ -55,8 +55,8 @@ import org.jspecify.annotations.Nullable;
  * wait than its high water mark. Reports and repairs count against the rate, and go first. Once 32 MiB wait, writes
  * fail. The rate does not adapt to the path; {@code FragrepCodec}'s does.
  *
- * <p>At a close, a disconnect or the codec's removal, what was flushed leaves at once, whatever the rate. Shutting the
- * event loop down bypasses the pipeline, so close the channel first.
+ * <p>At a close, a disconnect or the codec's removal, what was flushed leaves at once, whatever the rate. The first two
+ * wait up to a second for the socket to take it. Shutting the event loop down bypasses the pipeline, so close first.
  *
  * <h2>Faults</h2>
  *

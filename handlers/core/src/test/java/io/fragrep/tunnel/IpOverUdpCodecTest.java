@@ -24,6 +24,8 @@ import io.fragrep.ip.Bench;
 import io.fragrep.ip.Bench.Node;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelFutureListener;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelOutboundHandlerAdapter;
 import io.netty.channel.socket.DatagramPacket;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -235,6 +237,24 @@ class IpOverUdpCodecTest {
 
         assertThat(node.channel.isOpen()).isFalse();
         assertPackets(sentTo(ONE, ONE, ONE), to(ALICE, 60_000), to(ALICE, 60_001), to(ALICE, 60_002));
+    }
+
+    @Test
+    void aCloseWaitsASecondAtMostForASocketThatTakesNothing() {
+        start(IpOverUdpCodec.builder());
+        node.channel.pipeline().addFirst(new ChannelOutboundHandlerAdapter() {
+            @Override
+            public void flush(ChannelHandlerContext ctx) {}
+        });
+        receive(ONE, packet(100));
+        ChannelFuture stuck = write(to(ALICE, 100));
+
+        ChannelFuture closed = node.channel.pipeline().close();
+
+        assertThat(node.pass(999).channel.isOpen()).isTrue();
+        node.pass(1);
+        assertThat(closed.isSuccess()).isTrue();
+        assertThat(stuck.cause()).isInstanceOf(ClosedChannelException.class);
     }
 
     @Test

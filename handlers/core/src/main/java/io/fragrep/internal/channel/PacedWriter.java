@@ -41,6 +41,9 @@ public final class PacedWriter {
     /** A timer may well be this late, so a chosen rate must be able to catch up by so much. */
     private static final double BURST_SECONDS = 0.005;
 
+    /** How long a close waits for a socket that does not take what was flushed. */
+    private static final long LINGER_NANOS = 1_000_000_000;
+
     private record Waiting(ByteBuf packet, InetSocketAddress recipient, ChannelPromise promise) {}
 
     private final Queue<Waiting> unflushed = new ArrayDeque<>();
@@ -58,6 +61,8 @@ public final class PacedWriter {
     private final LoopTimer timer;
     private @Nullable RateLimit limit;
     private long waitingBytes;
+    private int batchesInSocket;
+    private long lingerUntil;
     private boolean writable = true;
     private boolean sending;
 
@@ -105,8 +110,9 @@ public final class PacedWriter {
         send();
     }
 
-    /** Hands the channel all that was flushed, whatever the rate, as plain UDP would have done by now. Then it goes on. */
+    /** Sends all that was flushed, whatever the rate, as plain UDP would have by now. Then runs the operation. */
     public void sendFlushedBefore(Runnable operation) {
+        lingerUntil = afterFlushed.isEmpty() ? timer.now() + LINGER_NANOS : lingerUntil;
         afterFlushed.add(operation);
         send();
     }
@@ -141,15 +147,16 @@ public final class PacedWriter {
         } finally {
             sending = false;
         }
-        if (limit != null && !(urgent.isEmpty() && ordinary.isEmpty())) {
+        // A close would fail the writes that io_uring, or a socket whose buffer is full, has not yet taken.
+        while (!afterFlushed.isEmpty() && (batchesInSocket == 0 || timer.now() - lingerUntil >= 0)) {
+            afterFlushed.remove().run();
+        }
+        if (!afterFlushed.isEmpty()) {
+            timer.wakeBy(lingerUntil);
+        } else if (limit != null && !(urgent.isEmpty() && ordinary.isEmpty())) {
             timer.wakeBy(limit.reopensAt());
         } else {
             timer.cancel();
-        }
-        while (!afterFlushed.isEmpty()) {
-            Runnable operation = afterFlushed.remove();
-            ctx.flush(); // A segmented write that was refused has been written again, plainly.
-            operation.run();
         }
         updateWritability();
     }
@@ -184,8 +191,11 @@ public final class PacedWriter {
             batch.forEach(each -> datagrams.writeBytes(each.packet, each.packet.readerIndex(), size(each)));
             outbox.add(first.recipient, datagrams, 0, length, segment);
             datagrams.release();
-            outbox.follow((failure, abandoned) ->
-                    results.add(() -> endAll(batch, abandoned ? new ClosedChannelException() : failure)));
+            batchesInSocket++;
+            outbox.follow((failure, abandoned) -> {
+                batchesInSocket--;
+                results.add(() -> endAll(batch, abandoned ? new ClosedChannelException() : failure));
+            });
         } catch (OutOfMemoryError noBuffer) {
             endAll(batch, noBuffer);
         } finally {
@@ -208,6 +218,9 @@ public final class PacedWriter {
     private void tellResults() {
         for (Runnable result = results.poll(); result != null; result = results.poll()) {
             result.run();
+        }
+        if (!afterFlushed.isEmpty()) {
+            send();
         }
     }
 
