@@ -2,7 +2,7 @@ package io.fragrep.fragment;
 
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.ip.AddressPair;
-import io.fragrep.internal.ip.IdentificationCounters;
+import io.fragrep.internal.ip.RecentMap;
 import io.fragrep.internal.pipeline.HandlerOrder;
 import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.SettingRange;
@@ -23,8 +23,10 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOutboundHandlerAdapter;
 import io.netty.channel.ChannelPromise;
 import java.net.InetAddress;
+import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Objects;
 import java.util.function.ToIntFunction;
 import org.jspecify.annotations.Nullable;
@@ -53,9 +55,17 @@ import org.jspecify.annotations.Nullable;
 @HandlerOrder.Place(2)
 public final class FragmentEncoder extends ChannelOutboundHandlerAdapter {
     private static final int MAX_PACKET = Ipv6Header.LENGTH + Ipv6Header.MAX_PAYLOAD;
+    private static final int MAX_PAIRS = 4096;
+    private static final SecureRandom RANDOM = new SecureRandom();
 
     private final Tally tally = new Tally();
-    private final IdentificationCounters identifications = new IdentificationCounters();
+
+    /**
+     * A counter for each pair of addresses, from a random start (RFC 7739 section 5.1). What one peer sees says nothing
+     * of another's, so a report forged from off the path has 32 bits to guess.
+     */
+    private final Map<AddressPair, Integer> identifications = new RecentMap<>(MAX_PAIRS);
+
     private final int mtu;
     private final @Nullable ToIntFunction<InetAddress> pathMtu;
     private final boolean integrityCheck;
@@ -132,7 +142,9 @@ public final class FragmentEncoder extends ChannelOutboundHandlerAdapter {
         }
 
         int nextHeader = packet.getUnsignedByte(chain.perFragmentNextHeaderAt());
-        long header = FragmentHeader.of(nextHeader, identifications.next(AddressPair.of(chain)), true);
+        int id = identifications.compute(
+                AddressPair.of(chain), (pair, last) -> last == null ? RANDOM.nextInt() : last + 1);
+        long header = FragmentHeader.of(nextHeader, id, true);
         if (parcel != null) {
             header = FragmentHeader.withParcel(header, parcel.parcelId(), parcel.hasMore());
         }

@@ -47,14 +47,6 @@ final class Fingerprints {
     }
 
     boolean contains(int print) {
-        if (count > MAX_FRAGMENTS) {
-            return true;
-        }
-        for (int i = 0; i < count; i++) {
-            if (prints[i] == print) {
-                return true;
-            }
-        }
-        return false;
+        return count > MAX_FRAGMENTS || Arrays.stream(prints, 0, count).anyMatch(own -> own == print);
     }
 }

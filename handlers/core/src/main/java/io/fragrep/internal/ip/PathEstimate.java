@@ -5,6 +5,7 @@ import static java.util.concurrent.TimeUnit.MINUTES;
 import io.fragrep.internal.pmtu.SoftLimit;
 import io.fragrep.internal.wire.Ipv4Header;
 import io.fragrep.internal.wire.Ipv6Header;
+import java.util.stream.IntStream;
 
 /** What hard and soft errors have said about the path to one destination. */
 public final class PathEstimate {
@@ -84,11 +85,6 @@ public final class PathEstimate {
     }
 
     private static int plateauBelow(int size) {
-        for (int plateau : PLATEAUS) {
-            if (plateau < size) {
-                return plateau;
-            }
-        }
-        return Ipv4Header.MIN_MTU;
+        return IntStream.of(PLATEAUS).filter(mtu -> mtu < size).findFirst().orElse(Ipv4Header.MIN_MTU);
     }
 }

@@ -1,15 +1,11 @@
 package io.fragrep.internal.pipeline;
 
-import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
 import java.lang.annotation.ElementType;
 import java.lang.annotation.Retention;
 import java.lang.annotation.RetentionPolicy;
 import java.lang.annotation.Target;
-import java.util.ArrayList;
-import java.util.Comparator;
 import java.util.List;
-import java.util.Map;
 
 /** Checks the order of the handlers that depend on one another. In a wrong one they would fail only under loss. */
 public final class HandlerOrder {
@@ -24,17 +20,14 @@ public final class HandlerOrder {
 
     /** Raises an exception in the pipeline and closes the channel, if the order is wrong. */
     public static void check(ChannelHandlerContext ctx) {
-        List<Class<?>> found = new ArrayList<>();
-        for (Map.Entry<String, ChannelHandler> entry : ctx.pipeline()) {
-            Class<?> type = entry.getValue().getClass();
-            if (type.isAnnotationPresent(Place.class)) {
-                found.add(type);
-            }
-        }
-        List<Class<?>> sorted = new ArrayList<>(found);
-        sorted.sort(
-                Comparator.comparingInt(type -> type.getAnnotation(Place.class).value()));
-        if (!found.equals(sorted) && ctx.channel().isOpen()) {
+        List<? extends Class<?>> found = ctx.pipeline().toMap().values().stream()
+                .map(Object::getClass)
+                .filter(type -> type.isAnnotationPresent(Place.class))
+                .toList();
+        List<Integer> places = found.stream()
+                .map(type -> type.getAnnotation(Place.class).value())
+                .toList();
+        if (!places.equals(places.stream().sorted().toList()) && ctx.channel().isOpen()) {
             // If handlerAdded threw, Netty would remove this one handler and let the channel run without it.
             // From the head of the pipeline, a ChannelInitializer would keep the exception from the application.
             ctx.fireExceptionCaught(new IllegalStateException("wrong handler order "
