@@ -42,7 +42,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** The small handlers on UDP sockets, with no settings, as an application would use them. */
+/** The small handlers on UDP sockets, in the pipeline that the manual starts with. */
 class IpOverUdpTest {
     private static final int PORT = 7000;
     private static final int SIZE = 50_000;
@@ -313,8 +313,8 @@ class IpOverUdpTest {
                         .addLast(
                                 new IpOverUdpCodec(),
                                 new FragrepResponder(),
-                                new FragmentEncoder(),
-                                new ReassemblyDecoder(),
+                                FragmentEncoder.builder().integrityCheck(true).build(),
+                                ReassemblyDecoder.builder().integrityCheck(true).build(),
                                 new PtbSoftErrorEmitter(),
                                 new JumboUdpCodec(),
                                 app);

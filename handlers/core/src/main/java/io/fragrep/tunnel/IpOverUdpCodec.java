@@ -30,8 +30,10 @@ import org.jspecify.annotations.Nullable;
  * It stands nearest the network, and needs no privileges and no socket options.
  *
  * <pre>{@code
- * pipeline.addLast(new IpOverUdpCodec(), new FragrepResponder(), new FragmentEncoder(),
- *         new ReassemblyDecoder(), new PtbSoftErrorEmitter(), new JumboUdpCodec(), app);
+ * pipeline.addLast(new IpOverUdpCodec(), new FragrepResponder(),
+ *         FragmentEncoder.builder().integrityCheck(true).build(), // at both ends, if the path may cross IPv4
+ *         ReassemblyDecoder.builder().integrityCheck(true).build(),
+ *         new PtbSoftErrorEmitter(), new JumboUdpCodec(), app);
  * }</pre>
  *
  * <pre>

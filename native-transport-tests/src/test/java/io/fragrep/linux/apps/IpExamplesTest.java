@@ -10,6 +10,8 @@ import io.fragrep.linux.network.Prerequisites;
 import io.fragrep.linux.network.Program;
 import io.fragrep.linux.network.TestNetwork;
 import io.fragrep.linux.network.Veth;
+import java.net.DatagramPacket;
+import java.net.DatagramSocket;
 import java.net.ServerSocket;
 import java.net.Socket;
 import java.util.Random;
@@ -56,6 +58,29 @@ class IpExamplesTest {
         link.b().stopDropping();
         a.start("ping", "-c1", "-w5", "-s", "30000", "10.9.0.2").awaitExit();
         assertThat(a.ip("route get 10.9.0.2")).contains("mtu 19712");
+    }
+
+    @Test
+    void overIpv4TheTunnelsFragmentsEndWithTheIntegrityCheck() throws Exception {
+        Prerequisites.tunDevices();
+        Veth link = network.pair();
+        DatagramSocket peer = link.b().host().open(() -> new DatagramSocket(7000));
+        peer.setSoTimeout(20_000);
+        tunnel(link.a(), link.b(), "10.9.0.1/24").awaitOutput("is up");
+
+        link.a().host().start("ping", "-c1", "-s", "2000", "10.9.0.2");
+
+        DatagramPacket datagram = new DatagramPacket(new byte[1500], 1500);
+        int data = 0;
+        for (int fragments = 0; fragments < 2; ) {
+            peer.receive(datagram);
+            if (datagram.getData()[6] == 44) { // Next Header: Fragment
+                fragments++;
+                data += datagram.getLength() - 48;
+            }
+        }
+        // The UDP header, the ping with its IPv4 and ICMP headers, and the CRC.
+        assertThat(data).isEqualTo(8 + 2028 + 4);
     }
 
     @Test

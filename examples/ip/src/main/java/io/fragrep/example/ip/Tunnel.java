@@ -20,6 +20,7 @@ import io.netty.channel.SimpleChannelInboundHandler;
 import io.netty.channel.epoll.EpollDatagramChannel;
 import io.netty.channel.epoll.EpollIoHandler;
 import io.netty.channel.socket.DatagramPacket;
+import java.net.Inet4Address;
 import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.util.concurrent.TimeUnit;
@@ -78,15 +79,19 @@ public final class Tunnel {
                 .maxFragments(MAX_FRAGMENTS)
                 .build();
 
+        // Draft section 5: fragments that cross IPv4 need an integrity check, at both ends.
+        boolean overIpv4 = peer.getAddress() instanceof Inet4Address;
+
         tun.pipeline().addLast(TcpMssAdapter.builder().mtu(TCP_PACKET).build(), toSources, new FromTun(udp, peer));
         udp.pipeline()
                 .addLast(
                         link,
                         new FragrepResponder(),
-                        new FragmentEncoder(),
+                        FragmentEncoder.builder().integrityCheck(overIpv4).build(),
                         // TCP inside soon takes a delay for a loss, so ask early.
                         ReassemblyDecoder.builder()
                                 .reportDelay(Duration.ofMillis(1))
+                                .integrityCheck(overIpv4)
                                 .build(),
                         new PtbSoftErrorEmitter(), // Advises smaller packets while repairs are frequent,
                         new PathMtuTracker(), // and this turns the advice into events.
