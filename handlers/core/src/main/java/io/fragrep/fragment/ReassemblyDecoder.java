@@ -210,10 +210,8 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
         tally.add(FragrepCounter.BYTES_DELIVERED, packet.readableBytes() - Ipv6Header.LENGTH);
         // Without the A flag the marks are reserved bits, which RFC 8200 says to ignore.
         if (deliverParcels && FragmentHeader.isRepairable(header) && FragmentHeader.isParcel(header)) {
-            demand.passOn(
-                    ctx,
-                    new ParcelPacket(
-                            packet, FragmentHeader.parcelId(header), FragmentHeader.hasMoreSubParcels(header)));
+            int id = FragmentHeader.parcelId(header);
+            demand.passOn(ctx, new ParcelPacket(packet, id, FragmentHeader.hasMoreSubParcels(header)));
         } else {
             demand.passOn(ctx, packet);
         }

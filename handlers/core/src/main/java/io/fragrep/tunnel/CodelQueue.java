@@ -149,9 +149,10 @@ public final class CodelQueue extends ChannelDuplexHandler {
         while (whole.unwrap() != null) {
             whole = whole.unwrap();
         }
-        if (whole.capacity() <= 2L * cost) {
-            return packet;
-        }
+        return whole.capacity() <= 2L * cost ? packet : exchangeForCopy(packet);
+    }
+
+    private static ByteBuf exchangeForCopy(ByteBuf packet) {
         try {
             return packet.copy();
         } finally {
@@ -197,12 +198,7 @@ public final class CodelQueue extends ChannelDuplexHandler {
             ctx.write(packet, next.promise);
         } else if (CongestionMark.isUnderstood(packet)) {
             // The buffer may be read-only or shared, and marks are few.
-            ByteBuf marked;
-            try {
-                marked = packet.copy();
-            } finally {
-                packet.release();
-            }
+            ByteBuf marked = exchangeForCopy(packet);
             CongestionMark.set(marked);
             tally.increment(FragrepCounter.CONGESTION_MARKS);
             ctx.write(marked, next.promise);
