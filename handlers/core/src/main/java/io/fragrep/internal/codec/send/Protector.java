@@ -121,7 +121,9 @@ final class Protector {
             return false;
         }
         int size = group.datagramSize();
-        if (group.isIntact() && !path.isGone() && size <= path.datagramSize()) {
+        // The rows may have been granted while the reports had receipts, and version 1's form holds only one.
+        boolean hasForm = path.hasReceipts() || (group.rows == 1 && takesXor(group));
+        if (hasForm && group.isIntact() && !path.isGone() && size <= path.datagramSize()) {
             int count = (int) Math.min(group.rows - group.rowsSent, 1 + (path.throttle.paceAllowance() - 1) / size);
             ByteBuf rows = context.builder.parity(group, count, path);
             for (int i = 0; i < count; i++) {
@@ -159,8 +161,11 @@ final class Protector {
         group.open = false;
         int exposure = group.packets.get(0).message.packets;
         int rows = policy().rowsForGroup(group.packets.size(), group.fragments, exposure);
-        boolean takesXor = group.packets.size() == 1 && group.fragments > 1 && group.size <= MAX_XOR;
-        addRows(group, path.hasReceipts() ? rows : Math.min(rows, takesXor ? 1 : 0));
+        addRows(group, path.hasReceipts() ? rows : Math.min(rows, takesXor(group) ? 1 : 0));
+    }
+
+    private static boolean takesXor(ParityGroup group) {
+        return group.packets.size() == 1 && group.fragments > 1 && group.size <= MAX_XOR;
     }
 
     private void addRows(ParityGroup group, int wanted) {
