@@ -16,6 +16,7 @@ module io.fragrep {
     exports io.fragrep.jumbo;
     exports io.fragrep.message;
     exports io.fragrep.metrics;
+    exports io.fragrep.peer;
     exports io.fragrep.pmtu;
     exports io.fragrep.rate;
     exports io.fragrep.tunnel;

@@ -75,7 +75,7 @@ def respond():
     assert initiation[4:12] == derived(b"fragrep id")[:8]
     assert initiation[-16:] == mac(initiation[:-16], initiation)
     state.read_message(initiation[36:-16], payload)
-    assert payload == bytes(8)
+    assert payload[:8] == bytes(8) and len(payload) == 20
 
     receiving, _ = state.write_message(INDEX, message)
     response = b"\xf2\0\0\0" + initiation[12:16] + message

@@ -2,6 +2,7 @@ package io.fragrep;
 
 import io.fragrep.internal.channel.Endpoint;
 import io.fragrep.internal.channel.IcmpErrors;
+import io.fragrep.internal.channel.Placement;
 import io.fragrep.internal.channel.Rehearsal;
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.count.Tally;
@@ -84,6 +85,12 @@ public final class FragrepCodec extends ChannelDuplexHandler {
     private @Nullable ChannelHandlerContext context;
     private @Nullable Endpoint endpoint;
 
+    /** Why the codec cannot work on its channel, if it cannot. */
+    private @Nullable IllegalStateException misplaced;
+
+    /** The handlers before a codec with a key are checked when it starts, and at its first read or write. */
+    private boolean orderIsChecked;
+
     /** Makes a codec with the default settings. */
     public FragrepCodec() {
         this(builder().settings(), new SecureRandom());
@@ -119,11 +126,24 @@ public final class FragrepCodec extends ChannelDuplexHandler {
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
         context = ctx;
-        Builder rehearsed = builder().maxMtu(1500);
-        rehearsed.keys = settings.keys() == null ? null : KeyTable.single(new byte[32]);
-        Rehearsal.runOnce(ctx, settings.keys() != null, rehearsed::build);
-        endpoint = new Endpoint(ctx, settings, tally, random);
-        endpoint.resume();
+        try {
+            misplaced = Placement.checkChannel(ctx.channel(), settings.plainClients());
+            Builder rehearsed = builder().maxMtu(1500);
+            rehearsed.keys = settings.keys() == null ? null : KeyTable.single(new byte[32]);
+            Rehearsal.runOnce(ctx, settings.keys() != null, rehearsed::build);
+            endpoint = new Endpoint(ctx, settings, tally, random);
+            endpoint.resume();
+        } catch (RuntimeException | Error failure) {
+            // Netty removes a handler that throws here, and the channel would then send in clear.
+            if (settings.keys() != null) {
+                ctx.close();
+            }
+            throw failure;
+        }
+        orderIsChecked = settings.keys() == null || Placement.warnOfHandlerBefore(ctx);
+        if (misplaced != null && ctx.channel().isActive()) {
+            ctx.executor().execute(() -> failIfMisplaced(ctx));
+        }
     }
 
     @Override
@@ -148,7 +168,9 @@ public final class FragrepCodec extends ChannelDuplexHandler {
     @Override
     public void channelActive(ChannelHandlerContext ctx) {
         endpoint().resume();
+        orderIsChecked = orderIsChecked || Placement.warnOfHandlerBefore(ctx);
         ctx.fireChannelActive();
+        failIfMisplaced(ctx);
     }
 
     @Override
@@ -162,6 +184,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
 
     @Override
     public void channelRead(ChannelHandlerContext ctx, Object message) {
+        checkOrder(ctx);
         if (message instanceof DatagramPacket packet) {
             endpoint().read(packet);
         } else if (settings.keys() == null) {
@@ -186,7 +209,13 @@ public final class FragrepCodec extends ChannelDuplexHandler {
 
     @Override
     public void write(ChannelHandlerContext ctx, Object message, ChannelPromise promise) {
-        endpoint().write(message, promise);
+        checkOrder(ctx);
+        if (misplaced == null) {
+            endpoint().write(message, promise);
+        } else {
+            ReferenceCountUtil.release(message);
+            promise.tryFailure(misplaced);
+        }
     }
 
     @Override
@@ -206,6 +235,21 @@ public final class FragrepCodec extends ChannelDuplexHandler {
             tally.increment(FragrepCounter.SEND_ERRORS);
         } else {
             ctx.fireExceptionCaught(cause);
+        }
+    }
+
+    private void checkOrder(ChannelHandlerContext ctx) {
+        if (!orderIsChecked) {
+            orderIsChecked = true;
+            Placement.warnOfHandlerBefore(ctx);
+        }
+    }
+
+    /** It waits until the channel is active, since only then are the application's handlers there to hear of it. */
+    private void failIfMisplaced(ChannelHandlerContext ctx) {
+        if (misplaced != null && ctx.channel().isOpen()) {
+            ctx.fireExceptionCaught(misplaced);
+            ctx.close();
         }
     }
 

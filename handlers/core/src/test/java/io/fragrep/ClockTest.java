@@ -3,15 +3,16 @@ package io.fragrep;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.fragrep.internal.codec.Engine;
-import io.fragrep.internal.codec.common.Arrival;
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.receive.Delivery;
+import io.fragrep.internal.codec.receive.Inbox;
 import io.fragrep.internal.codec.send.Write;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.Outbox;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
+import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -26,9 +27,31 @@ class ClockTest {
 
     private record InFlight(ByteBuf datagram, boolean forward, int arrivesAt) {}
 
+    private record Teller(List<String> story) implements Write.Writer {
+        @Override
+        public int highWaterMark() {
+            return 0;
+        }
+
+        @Override
+        public int lowWaterMark() {
+            return 0;
+        }
+
+        @Override
+        public boolean isForOnePeer() {
+            return false;
+        }
+
+        @Override
+        public void onEvent(Object event) {
+            story.add(event.toString());
+        }
+    }
+
     @ParameterizedTest
     @ValueSource(longs = {-1L << 40, -200_000_000, Long.MAX_VALUE - 199_999_999, Long.MIN_VALUE})
-    void aClockThatIsNegativeOrOverflowsChangesNothing(long origin) {
+    void aClockThatIsNegativeOrOverflowsChangesNothing(long origin) throws IOException {
         List<String> expected = story(1L << 40);
         assertThat(expected)
                 .anyMatch(line -> line.contains("MessageGivenUpEvent"))
@@ -38,13 +61,13 @@ class ClockTest {
     }
 
     /** Loss, a black hole, and then an outage. Returns all that happens, by tick. */
-    private static List<String> story(long origin) {
+    private static List<String> story(long origin) throws IOException {
         CodecSettings settings = FragrepCodec.builder()
                 .deadline(Duration.ofMillis(1500))
                 .inOrder(Duration.ofMillis(30))
                 .settings();
-        Engine sender = engine(settings);
-        Engine receiver = engine(settings);
+        Engine sender = engine(settings, origin);
+        Engine receiver = engine(settings, origin);
         Outbox forward = sender.context.outbox;
         Outbox back = receiver.context.outbox;
         SplittableRandom luck = new SplittableRandom(2);
@@ -54,7 +77,10 @@ class ClockTest {
             long now = origin + tick * TICK;
             String when = tick + ": ";
             if (tick % 40 == 0 && tick < 5000) {
-                sender.write(Wiretap.SERVER, new Write(Messages.make(tick, 100 + 15 * tick), -1, null), now);
+                sender.write(
+                        Wiretap.SERVER,
+                        new Write(Wiretap.SERVER, Messages.make(tick, 100 + 15 * tick), -1, null, new Teller(story)),
+                        now);
                 sender.flush();
             }
             while (!path.isEmpty() && path.element().arrivesAt == tick) {
@@ -66,8 +92,8 @@ class ClockTest {
             sender.takeTurns(now);
             receiver.takeTurns(now);
             sender.context.events.tell(event -> story.add(when + event));
-            while (!receiver.receiving.deliveries.isEmpty()) {
-                Delivery delivery = receiver.receiving.deliveries.take();
+            for (Inbox inbox; (inbox = receiver.receiving.deliveries.next(true)) != null; ) {
+                Delivery delivery = receiver.receiving.deliveries.take(inbox);
                 story.add(when + "delivered " + Messages.numberOf(delivery.content));
                 delivery.content.release();
             }
@@ -90,16 +116,17 @@ class ClockTest {
         return story;
     }
 
-    private static Engine engine(CodecSettings settings) {
+    private static Engine engine(CodecSettings settings, long now) {
         return new Engine(
-                new Context(settings, 1500, ByteBufAllocator.DEFAULT, new Tally(), new SplittableRandom(1)),
-                address -> false);
+                new Context(settings, 1500, ByteBufAllocator.DEFAULT, new Tally(), new SplittableRandom(1), now),
+                address -> false,
+                now);
     }
 
     private static void arrive(InFlight packet, Engine sender, Engine receiver, long now) {
-        Arrival arrival = new Arrival();
-        assertThat(arrival.load(packet.datagram)).isTrue();
-        (packet.forward ? receiver : sender).read(arrival, packet.forward ? Wiretap.CLIENT : Wiretap.SERVER, now);
+        assertThat((packet.forward ? receiver : sender)
+                        .read(packet.datagram, packet.forward ? Wiretap.CLIENT : Wiretap.SERVER, now))
+                .isTrue();
         packet.datagram.release();
     }
 }

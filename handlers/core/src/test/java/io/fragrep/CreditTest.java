@@ -177,7 +177,7 @@ class CreditTest {
             Crowd.Message tooLarge = client.send(server, 500_000);
             crowd.runFor(3000);
 
-            assertThat(tooLarge.write.cause()).hasMessageContaining("deadline");
+            assertThat(tooLarge.write.cause()).hasMessageContaining("maxMessageSize is 400000");
         }
     }
 

@@ -159,7 +159,10 @@ class CrowdSimulationTest {
                             .as("has a result: %s", message)
                             .isTrue();
                 }
-                if (!crashed.contains(message.from) && !dead.contains(message.to) && !wasTakenForDead(message)) {
+                if (!crashed.contains(message.from)
+                        && !dead.contains(message.to)
+                        && !wasTakenForDead(message)
+                        && !wasForAnEarlierProcess(message)) {
                     assertThat(message.write.isSuccess())
                             .as("is confirmed: %s", message)
                             .isTrue();
@@ -174,6 +177,18 @@ class CrowdSimulationTest {
                 assertThat(node.memory()).isZero();
             }
             assertThat(running).allMatch(node -> node.channel.isWritable());
+        }
+
+        /** What is written to a peer that opened the connection is for that process alone. */
+        private boolean wasForAnEarlierProcess(Crowd.Message message) {
+            return restarted.contains(message.to)
+                    && message.write.cause() instanceof UndeliveredMessageException failure
+                    && failure.getMessage().contains("has restarted")
+                    && crowd.messages.stream()
+                            .anyMatch(earlier -> crashed.contains(earlier.from)
+                                    && earlier.from.address().equals(message.to)
+                                    && earlier.to.equals(message.from.address())
+                                    && earlier.sentAt <= message.sentAt);
         }
 
         /** A peer that is silent for a second gives its memory to others, and a close does not wait for it. */

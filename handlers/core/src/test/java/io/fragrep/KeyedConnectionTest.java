@@ -54,9 +54,9 @@ class KeyedConnectionTest {
         plainClient.send(plainServer, 1000);
         crowd.assertAllDelivered();
 
-        // Two copies of each message, with IPv6's and UDP's headers.
-        assertThat(client.bytesSent() - plainClient.bytesSent()).isEqualTo(2 * (108 + 48));
-        assertThat(server.bytesSent() - plainServer.bytesSent()).isEqualTo(2 * (76 + 48));
+        // Two copies of each message, with IPv6's and UDP's headers. They take the place of a ping and its answer.
+        assertThat(client.bytesSent() - plainClient.bytesSent()).isEqualTo(2 * (120 + 48) - (48 + 48));
+        assertThat(server.bytesSent() - plainServer.bytesSent()).isEqualTo(2 * (80 + 48) - (48 + 48));
     }
 
     @Test

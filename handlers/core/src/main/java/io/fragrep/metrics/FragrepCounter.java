@@ -17,7 +17,7 @@ public enum FragrepCounter {
     CACHE_MISSES("Reports about a packet that had left the retransmit cache"),
     SEGMENTED_WRITES("Writes that the kernel took as one batch of datagrams (UDP GSO)"),
     SEND_ERRORS("Datagram writes that the socket refused, and ICMP errors that it reported"),
-    PATH_PROBES_SENT("Probes of a path's MTU or of a silent peer"),
+    PATH_PROBES_SENT("Probes of a path's MTU, and pings of a peer that is new, idle or silent"),
     BLACK_HOLES("Times that a path stopped carrying datagrams of the size in use"),
     QUEUE_DROPS("IP packets that a CodelQueue dropped to stay short"),
     CONGESTION_MARKS("IP packets that a CodelQueue marked with ECN's CE instead of dropping them"),
@@ -44,6 +44,11 @@ public enum FragrepCounter {
     OVERSIZED("Packets dropped for being larger than the limit that was set"),
     UNKNOWN_MESSAGES("Control messages or message versions that this release does not know"),
     UNSOLICITED("Control messages dropped because they match nothing that was sent"),
+
+    // Connections.
+    REFUSALS_SENT("Times that a sender was told why its message is not taken"),
+    REFUSALS_RECEIVED("Times that a receiver said why it does not take a message"),
+    CONNECTIONS_EVICTED("Connections that were closed because another key needed their place"),
 
     // Keys.
     HANDSHAKES("Handshakes that ended, which includes the renewals of keys"),

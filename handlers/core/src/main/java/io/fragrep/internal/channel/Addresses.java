@@ -19,13 +19,13 @@ final class Addresses {
         return address instanceof InetSocketAddress inet ? inet : null;
     }
 
-    /** Returns how the engine knows the peer that the application means. A key's name counts only with a ring. */
+    /** Returns how the engine knows the peer that the application means. A single key has no name, so any will do. */
     static InetSocketAddress peer(InetSocketAddress address, CodecSettings settings) {
         if (!(address instanceof KeyedAddress keyed)) {
             return unmapped(address);
         }
         InetSocketAddress place = unmapped(new InetSocketAddress(keyed.getAddress(), keyed.getPort()));
-        return settings.namesKeys() ? new KeyedAddress(place, keyed.keyName()) : place;
+        return settings.namesKeys() || settings.keys() == null ? new KeyedAddress(place, keyed.keyName()) : place;
     }
 
     /**

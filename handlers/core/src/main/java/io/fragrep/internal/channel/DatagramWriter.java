@@ -1,5 +1,6 @@
 package io.fragrep.internal.channel;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.Outbox;
 import io.fragrep.metrics.FragrepCounter;
@@ -156,11 +157,15 @@ final class DatagramWriter {
 
     /** BSD and macOS refuse a write that names a recipient on a connected socket, with EISCONN. */
     private Object datagram(ByteBuf content, Outbox.Run run) {
-        return run.recipient.equals(connectedTo) ? content : new DatagramPacket(content, run.recipient);
+        return isConnectedTo(run) ? content : new DatagramPacket(content, run.recipient);
+    }
+
+    private boolean isConnectedTo(Outbox.Run run) {
+        return connectedTo != null && PeerKey.isSamePlace(connectedTo, run.recipient);
     }
 
     private DatagramPacket batch(ByteBuf datagrams, Outbox.Run run) {
-        return run.recipient.equals(connectedTo) && !tuning.batchesNeedARecipient()
+        return isConnectedTo(run) && !tuning.batchesNeedARecipient()
                 ? Segmentation.batch(datagrams, run.segment, null, (InetSocketAddress)
                         ctx.channel().localAddress())
                 : Segmentation.batch(datagrams, run.segment, run.recipient, null);

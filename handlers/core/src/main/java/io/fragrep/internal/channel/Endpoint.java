@@ -4,23 +4,28 @@ import static java.util.concurrent.TimeUnit.DAYS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.fragrep.internal.codec.Child;
+import io.fragrep.internal.codec.Connection;
 import io.fragrep.internal.codec.Engine;
-import io.fragrep.internal.codec.common.Access;
-import io.fragrep.internal.codec.common.Arrival;
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.codec.common.Context;
-import io.fragrep.internal.codec.seal.Sealer;
+import io.fragrep.internal.codec.receive.Inbox;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.time.LoopTimer;
 import io.fragrep.internal.wire.Credit;
 import io.fragrep.metrics.PathStatus;
+import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.socket.DatagramChannel;
 import io.netty.channel.socket.DatagramPacket;
+import io.netty.util.AttributeKey;
+import io.netty.util.concurrent.EventExecutor;
 import java.net.InetSocketAddress;
+import java.util.concurrent.RejectedExecutionException;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
 import java.util.random.RandomGenerator;
 import org.jspecify.annotations.Nullable;
@@ -30,8 +35,11 @@ import org.jspecify.annotations.Nullable;
  * and notifies, so the application may call back into the codec from anywhere.
  */
 public final class Endpoint {
+    /** Set on a channel while it has a codec. */
+    public static final AttributeKey<Endpoint> KEY = AttributeKey.valueOf(Endpoint.class, "KEY");
+
     /** Netty's own traffic shapers use 1 to 3. */
-    private static final int WRITABILITY_BIT = 17;
+    public static final int WRITABILITY_BIT = 17;
 
     /** After so many bytes the event loop gets to read reports, however busy the application keeps it with writes. */
     private static final int BYTES_BETWEEN_READS = 960_000;
@@ -48,8 +56,7 @@ public final class Endpoint {
     private final ChannelHandlerContext ctx;
     private final Context context;
     private final Engine engine;
-    private final @Nullable Sealer sealer;
-    private final Arrival arrival = new Arrival();
+
     private final SocketTuning tuning;
     private final SocketFacts socket;
     private final DatagramWriter writer;
@@ -59,6 +66,9 @@ public final class Endpoint {
     private final LoopTimer timer;
     private final @Nullable Handoff handoff;
     private final Consumer<Object> fireEvent;
+
+    private final Runnable keyWatcher = this::onKeyWithdrawn;
+    private final AtomicBoolean withdrawalIsQueued = new AtomicBoolean();
 
     private int sentSinceRead;
     private boolean running;
@@ -73,24 +83,25 @@ public final class Endpoint {
         this.ctx = ctx;
         tuning = new SocketTuning(ctx.channel(), settings);
         timer = new LoopTimer(ctx, this::onTime);
-        context = new Context(settings, tuning.maxMtu(), ctx.alloc(), tally, random);
+        context = new Context(settings, tuning.maxMtu(), ctx.alloc(), tally, random, timer.now());
         handoff = ctx.executor() == ctx.channel().eventLoop() ? null : new Handoff();
         socket = new SocketFacts(ctx.channel(), handoff == null ? Credit.NO_LIMIT : Handoff.LIMIT / 2, timer);
-        engine = new Engine(context, socket::isGroup);
-
-        sealer = settings.keys() == null ? null : new Sealer(context, settings.keys(), engine::onOpened, timer.now());
-        context.access = sealer == null ? Access.FREE : sealer;
+        engine = new Engine(context, socket::isGroup, timer.now());
 
         writer = new DatagramWriter(ctx, tuning, tally, this::seal, engine::onSocketError, this::tellLateResults);
-        PlainClients plainClients = settings.plainClients() ? new PlainClients(settings.maxPeers()) : null;
-        intake = new WriteIntake(ctx, engine, plainClients, tuning.takesBatches());
-        reader = new Reader(ctx, engine, plainClients, timer);
+
+        intake = new WriteIntake(ctx, engine, tuning.takesBatches());
+        reader = new Reader(ctx, engine, timer);
         linger = new Linger(ctx, engine, this::writeOut, this::release);
         fireEvent = ctx::fireUserEventTriggered;
         lastReadAt = timer.now() - LAST_LOOK;
         if (handoff != null) {
             ctx.pipeline().addBefore(ctx.name(), null, handoff);
         }
+        if (settings.keys() != null) {
+            settings.keys().watch(keyWatcher);
+        }
+        ctx.channel().attr(KEY).set(this);
     }
 
     /** The channel can be read, for the first time or on another event loop. */
@@ -137,14 +148,7 @@ public final class Endpoint {
             }
             if (linger.isClosed()) {
                 return;
-            } else if (sealer != null) {
-                InetSocketAddress peer = sealer.open(packet.content(), from, arrival, lastReadAt);
-                if (peer != null) {
-                    engine.read(arrival, peer, lastReadAt);
-                }
-            } else if (arrival.load(packet.content())) {
-                engine.read(arrival, from, lastReadAt);
-            } else {
+            } else if (!engine.read(packet.content(), from, lastReadAt)) {
                 reader.onForeign(packet.content(), from);
             }
         } finally {
@@ -166,12 +170,19 @@ public final class Endpoint {
         reader.startSlice();
         run();
         reader.pollDelivered();
+        if (reader.owesCompletions()) {
+            runOutsideRead();
+        }
         keepReading();
     }
 
     /** The application has called {@code read()}. */
     public void onReadRequested() {
         reader.onRequest();
+        onDemand();
+    }
+
+    private void onDemand() {
         if (reader.isWanted()) {
             runOutsideRead();
         }
@@ -183,6 +194,76 @@ public final class Endpoint {
     public @Nullable PathStatus status(InetSocketAddress peer) {
         return peer.isUnresolved() ? null : engine.status(Addresses.peer(peer, context.settings));
     }
+
+    // For the peers' own channels.
+
+    /** Tells whether the codec runs on this executor. */
+    public boolean runsOn(EventExecutor executor) {
+        return ctx.executor() == executor;
+    }
+
+    public boolean hasChildren() {
+        return engine.hasChildren();
+    }
+
+    /** Gives each peer a child from now on. */
+    public void serve(Child.Source children) {
+        engine.serve(children, timer.now());
+        if (engine.isReady()) {
+            run(false);
+        }
+    }
+
+    /** Closes the children, at once unless they may linger. */
+    public void stopServing(boolean lingers) {
+        engine.stopServing(lingers, timer.now());
+        run(false);
+    }
+
+    /** Returns the child for an address. Its connection starts with the next {@link #flush(Connection)}. */
+    public Child dial(InetSocketAddress address) throws Exception {
+        Exception fault = intake.faultOf(address, linger.isOpen());
+        if (fault != null) {
+            throw fault;
+        }
+        if (engine.isGroup(address)) {
+            throw new IllegalArgumentException(address + " is a group, and a connection has two ends");
+        }
+        return engine.dial(Addresses.peer(address, context.settings), timer.now());
+    }
+
+    public void write(Connection connection, Child child, ByteBuf message, ChannelPromise promise) {
+        intake.write(connection, child, message, promise, timer.now());
+        tellLateResults();
+        updateWritability();
+    }
+
+    public void flush(Connection connection) {
+        connection.flush();
+        run(false);
+    }
+
+    /** A child wants a message. */
+    public void read(Inbox inbox) {
+        engine.receiving.deliveries.offer(inbox);
+        onDemand();
+    }
+
+    /** Takes a message that is left in the inbox of a child that has ended. */
+    public ByteBuf take(Inbox inbox) {
+        return engine.receiving.deliveries.take(inbox).content;
+    }
+
+    public PathStatus status(Connection connection) {
+        return connection.status(timer.now());
+    }
+
+    public void close(Connection connection) {
+        connection.close(timer.now());
+        run(false);
+    }
+
+    // Closing.
 
     /** Closes the channel when the peers have had their due. */
     public void close(ChannelPromise promise) {
@@ -206,10 +287,11 @@ public final class Endpoint {
 
     private void release() {
         timer.cancel();
-        engine.close();
-        if (sealer != null) {
-            sealer.close();
+        if (context.settings.keys() != null) {
+            context.settings.keys().unwatch(keyWatcher);
         }
+        ctx.channel().attr(KEY).compareAndSet(this, null);
+        engine.close(timer.now());
         tuning.restore();
         reader.drain();
         context.events.tell(fireEvent);
@@ -217,7 +299,22 @@ public final class Endpoint {
     }
 
     private boolean seal(Outbox.Run run) {
-        return sealer == null || run.isSealed() || sealer.seal(run, timer.now());
+        return context.settings.keys() == null || run.seal(timer.now());
+    }
+
+    /** Any thread may call it. */
+    private void onKeyWithdrawn() {
+        try {
+            if (!withdrawalIsQueued.getAndSet(true)) {
+                ctx.executor().execute(() -> {
+                    withdrawalIsQueued.set(false);
+                    engine.onKeysWithdrawn(timer.now());
+                    runOutsideRead();
+                });
+            }
+        } catch (RejectedExecutionException loopHasEnded) {
+            withdrawalIsQueued.set(false);
+        }
     }
 
     private void writeOut() {
@@ -238,9 +335,7 @@ public final class Endpoint {
         sentSinceRead = 0;
         reader.startSlice();
         linger.onTime();
-        if (sealer != null) {
-            sealer.sweep(timer.now());
-        }
+
         try {
             engine.onTime(timer.now());
         } catch (RuntimeException | Error failure) {
@@ -260,14 +355,23 @@ public final class Endpoint {
         running = true;
         try {
             // Its handlers may ask for the next message.
-            while (batchSender == null && reader.pollDelivered()) {
-                ctx.fireChannelReadComplete();
+            while (batchSender == null && completeReads()) {
                 reader.deliver();
             }
         } finally {
             running = false;
         }
         run(false);
+    }
+
+    private boolean completeReads() {
+        boolean any = reader.owesCompletions();
+        reader.completeReads();
+        if (reader.pollDelivered()) {
+            ctx.fireChannelReadComplete();
+            return true;
+        }
+        return any;
     }
 
     private void run() {
@@ -327,7 +431,9 @@ public final class Endpoint {
         boolean watching = ctx.channel() instanceof DatagramChannel
                 && ctx.channel().config().isAutoRead();
         long look = watching ? now + Math.max(FIRST_LOOK, Math.min(LAST_LOOK, now - lastReadAt)) : never;
-        long next = engine.isReady() || reader.isWanted() ? now : linger.nextDeadline(engine.nextDeadline(look), now);
+        long next = engine.isReady() || reader.isWanted() || (reader.owesCompletions() && batchSender == null)
+                ? now
+                : linger.nextDeadline(engine.nextDeadline(look), now);
         if (next == never) {
             timer.cancel();
         } else {

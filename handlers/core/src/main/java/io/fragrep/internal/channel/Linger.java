@@ -1,6 +1,5 @@
 package io.fragrep.internal.channel;
 
-import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import io.fragrep.internal.codec.Engine;
@@ -30,11 +29,6 @@ final class Linger {
         CLOSED
     }
 
-    /** A receiver knows no round trip, so it says goodbye at doubling intervals from the first to the last. */
-    private static final long FIRST_INTERVAL = MILLISECONDS.toNanos(10);
-
-    private static final long LAST_INTERVAL = MILLISECONDS.toNanos(160);
-
     private final ChannelHandlerContext ctx;
     private final Engine engine;
     private final Runnable writeOut;
@@ -46,8 +40,6 @@ final class Linger {
     private @Nullable Future<?> sentinel;
 
     private long endAt;
-    private long goodbyeAt;
-    private long interval = FIRST_INTERVAL;
 
     /** One action writes the outbox to the channel, and the other frees the codec. */
     Linger(ChannelHandlerContext ctx, Engine engine, Runnable writeOut, Runnable release) {
@@ -111,18 +103,10 @@ final class Linger {
             leave(now);
         } else if (state == State.CONFIRMING && engine.isConfirmed()) {
             state = State.PARTING;
-            goodbyeAt = now;
-        }
-        if (state == State.PARTING && now - goodbyeAt >= 0) {
-            engine.sayGoodbye(now);
+            engine.leave(now);
             writeOut.run();
-            goodbyeAt = now + interval;
-            interval *= 2;
         }
-        if (state == State.PARTING
-                && (interval > 2 * LAST_INTERVAL || now - endAt >= 0 || engine.isGoodbyeAnswered(now))) {
-            engine.reportPending(now);
-            writeOut.run();
+        if (state == State.PARTING && (now - endAt >= 0 || engine.hasLeft())) {
             finish();
         }
     }
@@ -130,8 +114,7 @@ final class Linger {
     long nextDeadline(long latest, long now) {
         return switch (state) {
             case FIRST_TICK, SECOND_TICK -> now;
-            case CONFIRMING -> Deadlines.earlier(latest, endAt);
-            case PARTING -> Deadlines.earlier(latest, Deadlines.earlier(endAt, goodbyeAt));
+            case CONFIRMING, PARTING -> Deadlines.earlier(latest, endAt);
             default -> latest;
         };
     }
@@ -154,7 +137,7 @@ final class Linger {
 
     private void leave(long now) {
         try {
-            engine.sayGoodbye(now);
+            engine.leave(now);
             writeOut.run();
         } finally {
             finish();

@@ -189,7 +189,7 @@ public final class PacedWriter {
         try {
             ByteBuf datagrams = ctx.alloc().ioBuffer(length);
             batch.forEach(each -> datagrams.writeBytes(each.packet, each.packet.readerIndex(), size(each)));
-            outbox.add(first.recipient, datagrams, 0, length, segment);
+            outbox.add(new Outbox.To(first.recipient, null), datagrams, 0, length, segment);
             datagrams.release();
             batchesInSocket++;
             outbox.follow((failure, abandoned) -> {

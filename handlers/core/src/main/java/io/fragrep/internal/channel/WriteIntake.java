@@ -2,9 +2,12 @@ package io.fragrep.internal.channel;
 
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
+import io.fragrep.internal.codec.Child;
+import io.fragrep.internal.codec.Connection;
 import io.fragrep.internal.codec.Engine;
 import io.fragrep.internal.codec.send.Write;
 import io.fragrep.internal.wire.MessageHeader;
+import io.fragrep.message.KeyedAddress;
 import io.fragrep.message.MessageGivenUpEvent;
 import io.fragrep.message.ParcelDatagram;
 import io.fragrep.message.UndeliveredMessageException;
@@ -14,7 +17,6 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.AddressedEnvelope;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelPromise;
-import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.socket.DatagramChannel;
 import io.netty.util.ReferenceCountUtil;
 import io.netty.util.concurrent.Future;
@@ -28,10 +30,10 @@ import org.jspecify.annotations.Nullable;
 /**
  * Sorts what the application writes: a message for the engine, something to pass through, or a write to fail at once.
  */
-final class WriteIntake {
+final class WriteIntake implements Write.Writer {
     private final ChannelHandlerContext ctx;
     private final Engine engine;
-    private final @Nullable PlainClients plainClients;
+
     private final boolean batches;
 
     private boolean passedThrough;
@@ -41,10 +43,10 @@ final class WriteIntake {
     private @Nullable InetSocketAddress written;
     private @Nullable InetSocketAddress unmapped;
 
-    WriteIntake(ChannelHandlerContext ctx, Engine engine, @Nullable PlainClients plainClients, boolean batches) {
+    WriteIntake(ChannelHandlerContext ctx, Engine engine, boolean batches) {
         this.ctx = ctx;
         this.engine = engine;
-        this.plainClients = plainClients;
+
         this.batches = batches;
     }
 
@@ -58,7 +60,7 @@ final class WriteIntake {
         InetSocketAddress recipient = Addresses.orConnected(named, ctx.channel());
         Exception fault = faultOf(recipient, open);
         if (recipient == null || fault != null) {
-            refuse(recipient, payload, promise, Objects.requireNonNull(fault));
+            refuse(recipient, payload, promise, this, Objects.requireNonNull(fault));
             return;
         }
         if (recipient != written || unmapped == null) {
@@ -66,7 +68,9 @@ final class WriteIntake {
             unmapped = Addresses.peer(recipient, engine.context.settings);
         }
         InetSocketAddress peer = unmapped;
-        if (plainClients != null && plainClients.isPlain(peer)) {
+        if (engine.context.settings.plainClients()
+                && !(peer instanceof KeyedAddress)
+                && !engine.hasCodecAt(peer, now)) {
             passThrough(message, promise);
         } else if (!promise.setUncancellable()) {
             payload.release();
@@ -80,6 +84,45 @@ final class WriteIntake {
         }
     }
 
+    /** Takes what is written to one peer's channel. */
+    void write(Connection connection, Child child, ByteBuf payload, ChannelPromise promise, long now) {
+        InetSocketAddress peer = connection.address();
+        try {
+            if (!connection.takesWritesFrom(child)) {
+                refuse(peer, payload, promise, child, new ClosedChannelException());
+            } else if (promise.setUncancellable()) {
+                engine.write(
+                        connection,
+                        new Write(peer, payload, MessageHeader.NO_LABEL, promise.isVoid() ? null : promise, child),
+                        now);
+            } else {
+                payload.release();
+            }
+        } catch (UndeliveredMessageException refusal) {
+            refuse(peer, payload, promise, child, refusal);
+        }
+    }
+
+    @Override
+    public void onEvent(Object event) {
+        ctx.fireUserEventTriggered(event);
+    }
+
+    @Override
+    public int highWaterMark() {
+        return ctx.channel().config().getWriteBufferHighWaterMark();
+    }
+
+    @Override
+    public int lowWaterMark() {
+        return ctx.channel().config().getWriteBufferLowWaterMark();
+    }
+
+    @Override
+    public boolean isForOnePeer() {
+        return false;
+    }
+
     /** Tells whether anything has gone past the codec since the last call, and so needs a flush of its own. */
     boolean pollPassedThrough() {
         boolean passed = passedThrough;
@@ -87,7 +130,8 @@ final class WriteIntake {
         return passed;
     }
 
-    private @Nullable Exception faultOf(@Nullable InetSocketAddress recipient, boolean open) {
+    @Nullable
+    Exception faultOf(@Nullable InetSocketAddress recipient, boolean open) {
         if (recipient == null) {
             return new IllegalArgumentException("no recipient: write a DatagramPacket, or connect the channel");
         }
@@ -106,11 +150,10 @@ final class WriteIntake {
     }
 
     private void queue(InetSocketAddress peer, ByteBuf payload, int label, ChannelPromise promise, long now) {
-        WriteBufferWaterMark marks = ctx.channel().config().getWriteBufferWaterMark();
-        engine.sending.memory.setWaterMarks(marks.low(), marks.high());
-        Exception refusal = engine.write(peer, new Write(payload, label, promise.isVoid() ? null : promise), now);
-        if (refusal != null) {
-            refuse(peer, payload, promise, refusal);
+        try {
+            engine.write(peer, new Write(peer, payload, label, promise.isVoid() ? null : promise, this), now);
+        } catch (UndeliveredMessageException refusal) {
+            refuse(peer, payload, promise, this, refusal);
         }
     }
 
@@ -149,7 +192,11 @@ final class WriteIntake {
 
     /** Failing a void promise would reach {@code exceptionCaught}, where most servers close the channel. */
     private void refuse(
-            @Nullable InetSocketAddress recipient, ByteBuf payload, ChannelPromise promise, Exception cause) {
+            @Nullable InetSocketAddress recipient,
+            ByteBuf payload,
+            ChannelPromise promise,
+            Write.Writer writer,
+            Exception cause) {
         int size = payload.readableBytes();
         payload.release();
         engine.context.tally.increment(FragrepCounter.MESSAGES_REFUSED);
@@ -163,20 +210,20 @@ final class WriteIntake {
                 ? own
                 : new UndeliveredMessageException(
                         reason, "refused " + size + " bytes for " + recipient + ": " + cause, cause);
-        announce(new MessageGivenUpEvent(recipient, size, refusal));
+        announce(writer, new MessageGivenUpEvent(recipient, size, refusal));
     }
 
     /** A handler may answer the event with another write, which is refused in its turn. */
-    private void announce(MessageGivenUpEvent event) {
+    private void announce(Write.Writer writer, MessageGivenUpEvent event) {
         if (!announcing) {
             announcing = true;
             try {
-                ctx.fireUserEventTriggered(event);
+                writer.onEvent(event);
             } finally {
                 announcing = false;
             }
         } else if (event.cause().reason() != UndeliveredReason.CLOSED) {
-            ctx.executor().schedule(() -> announce(event), 1, MILLISECONDS);
+            ctx.executor().schedule(() -> announce(writer, event), 1, MILLISECONDS);
         }
     }
 }

@@ -1,198 +1,391 @@
 package io.fragrep.internal.codec;
 
-import io.fragrep.internal.codec.common.Access;
-import io.fragrep.internal.codec.common.Arrival;
+import static java.util.concurrent.TimeUnit.MILLISECONDS;
+
 import io.fragrep.internal.codec.common.Context;
-import io.fragrep.internal.codec.common.PeerKey;
+import io.fragrep.internal.codec.common.Party;
+import io.fragrep.internal.codec.common.Peer;
 import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.codec.receive.Inbound;
+import io.fragrep.internal.codec.receive.Inbox;
+import io.fragrep.internal.codec.seal.Keys;
+import io.fragrep.internal.codec.seal.Session;
 import io.fragrep.internal.codec.send.Lane;
 import io.fragrep.internal.codec.send.Outbound;
 import io.fragrep.internal.codec.send.Write;
+import io.fragrep.internal.keys.Secret;
 import io.fragrep.internal.queue.Deadlines;
-import io.fragrep.internal.reassembly.Reassembler;
 import io.fragrep.internal.wire.ControlMessage;
+import io.fragrep.internal.wire.Notice;
 import io.fragrep.internal.wire.Report;
-import io.fragrep.message.PeerEvent;
+import io.fragrep.message.PeerMovedEvent;
+import io.fragrep.message.UndeliveredReason;
 import io.fragrep.metrics.PathStatus;
 import java.net.InetSocketAddress;
-import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
- * All that we know of one peer, in both directions, from the first datagram to the close. Each half starts when it is first needed: {@link Outbound} and its {@link Path} with a write, {@link Inbound} with a
- * fragment. The methods below follow a message's way.
+ * All that we have to do with one peer, in both directions, through moves and renewals of keys. It owns the keys, the
+ * sending half with its path, the flows that come in, and their inbox. {@link Newcomers} says who the peer is,
+ * {@link Liveness} whether it is alive, and {@link Whereabouts} where it is. The methods below follow a message's way.
  */
-final class Connection extends Deadlines.Timed implements Inbound.Owner {
+public final class Connection extends Actor implements Peer, Inbound.Owner, Keys.Owner {
     /** A turn is one segmented write, so that busy peers alternate. */
     private static final int TURN_BYTES = 62_000;
 
-    /** After so many timeouts, the address that the reports came from is worth a try. */
+    /** After so many timeouts, the address that the peer was last heard from is worth a try. */
     private static final int TIMEOUTS_BEFORE_MOVING = 2;
 
-    private record Status(
-            Duration smoothedRoundTrip,
-            double lossRate,
-            int mtu,
-            long windowBytes,
-            long queuedBytes,
-            boolean isWritable,
-            double parityRatio)
-            implements PathStatus {}
+    /** Nothing tells a connection that others have freed memory, or that another's peer has not moved after all. */
+    private static final long LOOK_AGAIN = MILLISECONDS.toNanos(50);
 
-    /** The address by which the application first knew the peer. */
-    final InetSocketAddress name;
+    /** Chosen by the end that opened it. Without a key it is the source of both directions' datagrams. */
+    final long id;
 
+    /** Whether the peer opened it. What we send is then only for that process. */
+    final boolean isAccepted;
+
+    final @Nullable Keys keys;
+    final Liveness liveness;
+    final Whereabouts whereabouts;
+
+    /** Mostly one. An older peer starts another after a pause, and a sender to a group has one for each group. */
+    final List<Inbound> flows = new ArrayList<>(1);
+
+    /** It starts with the first write. */
     @Nullable
     Outbound outbound;
 
     @Nullable
-    Inbound inbound;
+    Child child;
 
-    /** The connection that keeps the flow which came from this address before the present one. */
+    /** Where it is counted, or null once it has given its place up. */
     @Nullable
-    Connection earlier;
+    Places places;
 
-    /** Whether it is in the engine's queue of turns. */
-    boolean ready;
+    /** Changes when the peer restarts. It is 0 while unknown. */
+    long process;
+
+    /** Whether another connection's peer may have moved to this address, and so may take over what is written here. */
+    boolean waitsForMove;
 
     boolean unflushed;
 
-    private final Engine engine;
     private final Context context;
-    private @Nullable AddressProof proof;
+    private final Party party;
+    private Inbox inbox;
 
-    /** Where the latest report came from, if that is not where we send. */
-    private @Nullable InetSocketAddress reportedFrom;
+    /** The highest version that both ends read, or 0 while unknown. */
+    private int version;
 
-    /** What the application was last told of the peer. */
-    private PeerEvent.@Nullable Kind presence;
+    /** Whether the peer has shown that it has the connection under our id. */
+    private boolean confirmed;
 
-    Connection(Engine engine, InetSocketAddress name) {
-        this.engine = engine;
-        this.context = engine.context;
-        this.name = name;
+    private boolean writable = true;
+    private long handshakeAt;
+
+    Connection(
+            Engine engine,
+            long id,
+            boolean isAccepted,
+            InetSocketAddress address,
+            Party party,
+            @Nullable Secret secret,
+            long now) {
+        super(engine);
+        this.id = id;
+        this.isAccepted = isAccepted;
+        this.party = party;
+        context = engine.context;
+        inbox = new Inbox(party);
+        keys = secret == null ? null : new Keys(Objects.requireNonNull(engine.sealer), secret, this, now);
+        liveness = new Liveness(this, now);
+        whereabouts = new Whereabouts(this, address, now);
     }
 
     // Sending: accept and queue, then in each turn repair, cut, pace and add parity. The outbox goes to the socket.
 
     /** Queues a message and takes over its payload, if there is memory for it. */
     boolean accept(Write write, long now) {
-        return outbound().accept(write, now);
+        liveness.onWrite(now);
+        return startSending(now).accept(write, now);
     }
 
-    void flush() {
+    public void flush() {
         if (outbound != null) {
             outbound.backlog.flush();
             wake();
         }
     }
 
-    /** Reports and sends for one turn, and tells whether another turn could send more at once. */
+    @Override
     boolean takeTurn(long now) {
-        if (inbound != null && inbound.service(now)) {
-            proveInbound(inbound, now);
-            if (outbound == null || outbound.isWritable()) {
-                engine.sending.memory.onCaller(now);
+        boolean greets = whereabouts.pollGreeting(now);
+        for (int i = 0; i < flows.size(); i++) {
+            if ((flows.get(i).service(now) || greets) && !isClosed()) {
+                whereabouts.prove(flows.get(i), now);
+                if (outbound == null || outbound.isWritable()) {
+                    engine.sending.memory.onCaller(now);
+                }
             }
         }
-        if (outbound == null) {
-            return false;
+        boolean hadMessages = isSending();
+        boolean more = outbound != null && send(outbound, outbound.path, now);
+        liveness.onTurn(now);
+        if (keys != null) {
+            tendKeys(keys, hadMessages, now);
         }
-        try {
-            return send(outbound, outbound.path, now);
-        } finally {
-            outbound.account(now);
+        if (child != null && writable != hasRoom()) {
+            writable = !writable;
+            context.events.run(child::onWritabilityChanged);
         }
+        return more;
     }
 
     private boolean send(Outbound out, Path path, long now) {
-        path.startTurn(!isSending() || context.access.isOpen(path.address(), now), now);
-        out.startTurn(now);
-        int turnEnd = context.outbox.bytes() + TURN_BYTES;
-        while (context.outbox.bytes() < turnEnd) {
-            boolean allowed = path.throttle.allowance() > 0;
-            if (out.addParity(now) || (allowed && out.repair(now))) {
-                continue;
+        waitsForMove = waitsForMove && engine.table.askClaimant(address(), now);
+        try {
+            path.startTurn(!waitsForMove && (!isSending() || canSeal(now)), now);
+            out.startTurn(now);
+            int turnEnd = context.outbox.bytes() + TURN_BYTES;
+            while (context.outbox.bytes() < turnEnd) {
+                boolean allowed = path.throttle.allowance() > 0;
+                if (out.addParity(now) || (allowed && out.repair(now))) {
+                    continue;
+                }
+                Lane lane = allowed ? out.nextLane(now) : null;
+                if (lane != null) {
+                    out.send(out.cut(lane, now), now);
+                } else if (!out.closeGroup(now)) {
+                    break;
+                }
             }
-            Lane lane = allowed ? out.nextLane(now) : null;
-            if (lane != null) {
-                out.send(out.cut(lane, now), now);
-            } else if (!out.closeGroup(now)) {
-                break;
-            }
+            return path.throttle.endTurn(out.endTurn(now), now);
+        } finally {
+            out.account(now);
         }
-        return path.throttle.endTurn(out.endTurn(now), now);
     }
 
-    // Receiving: assemble, deliver, and in the next turn report.
-
-    /** Takes a fragment that has passed {@link Inbound#check}. */
-    void onFragment(Arrival fragment, int stride, InetSocketAddress from, long now) {
-        seen(from, now).onFragment(fragment, stride, now);
+    private void tendKeys(Keys own, boolean hadMessages, long now) {
+        Path path = outbound == null ? null : outbound.path;
+        boolean awaitsReport = path != null && (path.answers ? outbound().awaitsReport() : hadMessages);
+        if (liveness.isAsking() || awaitsReport) {
+            own.expectAnswer(2 * roundTripNanos(), now);
+        }
+        boolean needed =
+                liveness.isAsking() || ((hadMessages || awaitsReport) && (!isClosed() || liveness.awaitsSuccessor()));
+        // An accepted address that has never answered may be forged.
+        boolean doubtful = isAccepted && own.isOpen(now) && path != null && !path.hasAnswered();
+        long next = needed ? own.tend(doubtful, now + Engine.FAR, now) : now + Engine.FAR;
+        handshakeAt = liveness.isAsking() || isSending() ? next : now + Engine.FAR;
     }
 
-    void onParity(Arrival parity, InetSocketAddress from, long now) {
-        seen(from, now).onParity(parity, now);
+    // Receiving: a flow assembles and delivers to the inbox, and reports in the next turn.
+
+    @Override
+    public Notice admit(Inbound flow, long now) {
+        if (isClosed()) {
+            return engine.newcomers.admit(flow, this, now);
+        }
+        if (!engine.table.holdsAddress(this) && liveness.state() == Liveness.State.OPEN) {
+            whereabouts.takeAddress();
+            liveness.onAddressTaken();
+        }
+        return Notice.OPEN;
     }
 
-    /** The peer waits for credit. */
-    void onRequest(Arrival request, InetSocketAddress from, long now) {
-
-        seen(from, now).onRequest((int) request.secondHeader, request.wordAt(0), request.wordAt(4), now);
+    @Override
+    public void onHeard(Inbound flow, long now) {
+        if (flow.isBound() && flow.key.source() == source()) {
+            onConfirmed();
+        }
+        seen(flow.from().address(), flow.key.source(), false, now);
     }
 
-    private Inbound seen(InetSocketAddress from, long now) {
-        Inbound flow = inbound();
-        if (flow.onSeen(from, now) && flow.isVerified()) {
-            engine.table.onSeenAt(from, this);
-            // The probe also makes the peer report from its new address, which lets our sending half follow it.
-            proof().want(from, now);
+    @Override
+    public boolean isProven(Inbound flow) {
+        return whereabouts.isProven(flow.from().address());
+    }
+
+    @Override
+    public Inbox inbox() {
+        return inbox;
+    }
+
+    /** Tells whether a flow speaks for the peer. One that was only joined by its address may be forged. */
+    boolean isPeers(Inbound flow) {
+        return keys != null
+                || flow.key.source() == id
+                || (Newcomers.processOf(flow.key.source()) == process
+                        && (outbound == null || !outbound.path.hasAnswered()));
+    }
+
+    /** Takes a ping that names this connection, by the id of either end. */
+    void onPing(long source, Notice notice, InetSocketAddress from, long now) {
+        if (notice.endsConnection()) {
+            onPeersClose(Ending.of(notice), now);
+            return;
+        }
+        if (source == source()) {
+            onConfirmed();
+        }
+        seen(from, source, false, now);
+        whereabouts.askCandidate(now);
+    }
+
+    private void seen(InetSocketAddress from, long source, boolean isReport, long now) {
+        if (!isClosed()) {
+            liveness.onHeard(now);
+            whereabouts.onSeen(from, source, isReport, now);
         }
         wake();
-        return flow;
     }
 
     // What comes back: reports confirm messages, find losses and bring credit.
 
     void onReport(Report report, InetSocketAddress from, long now) {
-        Outbound out = outbound();
-        reportedFrom = PeerKey.isSame(from, out.path.address()) ? null : from;
-        out.path.onReport(now);
-        out.onReport(report, now);
-        heard(out.path, now);
+        boolean wasWaiting = liveness.awaitsSuccessor();
+        outbound().path.onReport(now);
+        outbound().onReport(report, now);
+        answered(wasWaiting, now);
+        seen(from, source(), true, now);
     }
 
     /** Takes the answer to one of the path's probes. */
-    void onAnswer(int word, long now) {
-        outbound().onAnswer(ControlMessage.probeLength(word), ControlMessage.commonVersion(word), now);
-        heard(outbound().path, now);
+    void onProbeAnswered(int word, long now) {
+        if (!isClosed() || liveness.awaitsSuccessor()) {
+            outbound().onAnswer(ControlMessage.probeLength(word), ControlMessage.commonVersion(word), now);
+            answered(true, now);
+        }
     }
 
-    void onSoftError(int code, int advisedSize, long now) {
-        outbound().onSoftError(code, advisedSize, now);
-    }
-
-    private void heard(Path path, long now) {
+    private void answered(boolean mayReopen, long now) {
+        Path path = outbound().path;
         path.probeMtu(now);
-        if (path.state() == Path.State.ANSWERING) {
-            announce(PeerEvent.Kind.APPEARED, name);
+        if (path.state() == Path.State.ANSWERING && isClosed() && mayReopen && liveness.mayReopen()) {
+            liveness.reopen(now);
         }
-        follow(now);
+        if (path.state() == Path.State.ANSWERING) {
+            liveness.appear(now);
+        }
         wake();
     }
 
-    /** A handshake has ended. What waited for it may leave, and a peer that was silent may be a new one that answers. */
-    void onOpened() {
-        if (outbound != null && (outbound.path.isGone() || outbound.path.isInDoubt())) {
-            context.sendProbe(outbound.path.address(), outbound.path.token, ControlMessage.MIN_PACKET);
+    void onPingAnswered(long token, Notice notice, long now) {
+        whereabouts.onAnswer(token, notice, now);
+        for (Inbound flow : flows) {
+            if (isProven(flow)) {
+                flow.onProven(now);
+            }
         }
         wake();
+    }
+
+    /** The peer has answered a ping, and has not denied the connection. */
+    void onAlive(Notice notice, long now) {
+        if (notice == Notice.OPEN) {
+            onConfirmed();
+        } else if (notice == Notice.NONE) {
+            version = ControlMessage.CREDIT_VERSION;
+        }
+        if (isGone()) {
+            outbound().onAnswer(ControlMessage.MIN_PACKET, ControlMessage.CREDIT_VERSION, now);
+        }
+    }
+
+    void onRefusal(Notice notice, int maxMessageSize, long now) {
+        if (notice == Notice.TOO_LARGE) {
+            String why = "the peer's maxMessageSize is " + maxMessageSize;
+            outbound().backlog.giveUpOver(Math.max(0, maxMessageSize), UndeliveredReason.TOO_LARGE, why);
+        } else if (notice.endsConnection() && (notice != Notice.UNKNOWN || isBound())) {
+            onPeersClose(Ending.of(notice), now);
+        }
+        wake();
+    }
+
+    /** A peer that closes repeats its last report if it is asked, which a retry does. */
+    void onPeersClose(Ending why, long now) {
+        boolean isNews = outbound != null && !hasPeerLeft() && why != Ending.RESET;
+        if (why != Ending.RESET) {
+            flows.forEach(Inbound::onGoodbye);
+        }
+        if (isNews) {
+            outbound().path.onGoodbye();
+        }
+        liveness.end(why, now);
+        if (isNews && outbound != null && outbound.backlog.hasPackets()) {
+            outbound.retry(now);
+        }
+    }
+
+    // Keys.
+
+    @Override
+    public void onResponse(Session session, long now) {
+        if (onSession(session, now) && outbound != null) {
+            Path path = outbound.path;
+            path.onHandshake(Objects.requireNonNull(keys).delay());
+            if (path.state() == Path.State.CLOSED) {
+                // A codec that is closing still shakes hands, but answers no probe.
+                path.probe(ControlMessage.MIN_PACKET);
+            } else if (path.isGone() || path.isInDoubt()) {
+                outbound.onAnswer(ControlMessage.MIN_PACKET, ControlMessage.CREDIT_VERSION, now);
+            }
+        }
+        wake();
+    }
+
+    /** Takes a session, unless it is with another process than the connection is for. */
+    boolean onSession(Session session, long now) {
+        Keys own = Objects.requireNonNull(keys);
+        if (version != 0 && process != session.terms.process()) {
+            liveness.end(Ending.RESET, now);
+            own.clear();
+            if (isAccepted || !liveness.mayReopen()) {
+                return false;
+            }
+        }
+        process = session.terms.process();
+        version = process == 0 ? ControlMessage.CREDIT_VERSION : ControlMessage.CONNECTION_VERSION;
+        own.adopt(session, now);
+        return true;
+    }
+
+    boolean canSeal(long now) {
+        return keys == null || keys.isOpen(now);
+    }
+
+    boolean hasShakenHands() {
+        return keys != null && version != 0;
+    }
+
+    @Override
+    public boolean awaitsHandshake() {
+        return keys != null && keys.awaitsHandshake();
+    }
+
+    @Override
+    public @Nullable Keys seal() {
+        return keys;
+    }
+
+    @Nullable
+    Secret secret() {
+        return keys == null ? null : keys.secret;
+    }
+
+    void dropKeys() {
+        if (keys != null) {
+            keys.clear();
+        }
     }
 
     // Time.
 
+    @Override
     void onTime(long now) {
         if (outbound == null) {
             return;
@@ -201,190 +394,265 @@ final class Connection extends Deadlines.Timed implements Inbound.Owner {
         int unanswered = path.unanswered();
         Path.State before = path.state();
         outbound.onTime(now);
+        if (path.unanswered() > unanswered && path.unanswered() >= TIMEOUTS_BEFORE_MOVING) {
+            whereabouts.askCandidate(now);
+        }
         if (path.state() != before) {
-            announce(PeerEvent.Kind.LOST, name);
-        }
-        if (reportedFrom != null && path.unanswered() > unanswered && path.unanswered() >= TIMEOUTS_BEFORE_MOVING) {
-            proof().want(reportedFrom, now);
-            proof().send(now);
+            liveness.onLost();
+            whereabouts.follow(now);
         }
     }
 
-    /** When {@link #onTime} and another turn are next needed, or {@code latest} if that is earlier. */
+    @Override
     long nextDeadline(long latest, long now) {
-        long next = outbound == null ? latest : outbound.nextDeadline(latest);
-        if (outbound != null && outbound.path.isLocked()) {
-            next = Deadlines.earlier(next, now + Access.ASK_AGAIN_NANOS);
+        long next = liveness.nextDeadline(outbound == null ? latest : outbound.nextDeadline(latest), now);
+        next = whereabouts.nextDeadline(next);
+        for (int i = 0; i < flows.size(); i++) {
+            next = flows.get(i).nextDeadline(next, now);
         }
-        return inbound == null ? next : inbound.nextDeadline(next, now);
-    }
-
-    @Override
-    public void wake() {
-        engine.wake(this);
-    }
-
-    // Who the peer is, and where.
-
-    @Override
-    public Reassembler.@Nullable Account onVerified(long now) {
-        return engine.table.admit(this, now);
-    }
-
-    /** Trades flows with the connection that a stranger began in, whose flow has proved to be from this address. */
-    void adopt(Connection stranger) {
-        Inbound flow = stranger.inbound();
-
-        stranger.inbound = inbound;
-        stranger.presence = null;
-        if (inbound != null) {
-            inbound.setOwner(stranger);
+        if (waitsForMove || (child != null && !writable && !engine.sending.memory.hasRoomFor(party))) {
+            next = Deadlines.earlier(next, now + LOOK_AGAIN);
         }
+        return keys == null ? next : Deadlines.earlier(next, handshakeAt);
+    }
 
-        inbound = flow;
-        flow.setOwner(this);
-        stranger.wake();
+    /** The best guess at how long an answer takes, or 0. */
+    long roundTripNanos() {
+        return outbound != null && outbound.path.roundTrip.smoothed() > 0
+                ? outbound.path.roundTrip.timeout()
+                : keys != null ? keys.delay() : whereabouts.here().delay;
+    }
+
+    // What follows from a change of state or place.
+
+    void onAppeared(long now) {
+        if (child == null && engine.children != null) {
+            attach(engine.children.childFor(this), now);
+        } else if (!inbox.isOpen()) {
+            openInbox();
+        }
+    }
+
+    /** Another connection has come from this one's address, so somebody is there. */
+    void onSignOfLife(long now) {
+        if (keys != null) {
+            keys.hurry(now);
+        }
+        liveness.appear(now);
         wake();
     }
 
-    /** A new flow has come from the peer's address. If we had lost it or it had closed, it may be back. */
-    void onNewFlow() {
-        announce(PeerEvent.Kind.APPEARED, name);
+    /** Gives the connection a child. One that we opened is dialled, so that the peer confirms it. */
+    public void attach(Child newChild, long now) {
+        child = newChild;
+        writable = true;
+        boolean hasAppeared = inbox.isOpen() || liveness.state() == Liveness.State.OPEN;
+        inbox = inbox.isOpen() ? new Inbox(party) : inbox;
+        if (hasAppeared) {
+            openInbox();
+        }
+        if (!isAccepted && !confirmed) {
+            liveness.dial(Objects.requireNonNull(engine.children).timeoutNanos(), now);
+        }
+        wake();
+    }
+
+    private void openInbox() {
+        Child reader = child;
+        Inbox opened = inbox;
+        engine.receiving.deliveries.open(opened, reader);
+        if (reader != null) {
+            context.events.run(() -> reader.onOpened(opened));
+        }
+    }
+
+    /** The peer has proved a new address. What was written there while it did so goes first to this connection. */
+    void onMoved(InetSocketAddress from, @Nullable Connection waiting, long now) {
         if (outbound != null) {
-            outbound.path.markKnown();
+            outbound.path.onMoved(from.getAddress(), now);
+            outbound.retry(now);
         }
-        if (outbound != null && isGone() && inbound().spend(ControlMessage.MIN_PACKET)) {
-            context.sendProbe(outbound.path.address(), outbound.path.token, ControlMessage.MIN_PACKET);
+        if (waiting != null && waiting.outbound != null) {
+            startSending(now).takeOver(waiting.outbound);
+            engine.table.remove(waiting, Ending.FORGOTTEN, now);
         }
+        PeerMovedEvent event = new PeerMovedEvent(name(), from, address());
+        context.events.fire(event);
+        tellChild(event);
     }
 
-    @Override
-    public boolean isProven() {
-        return proof != null && proof.covers(inbound().address());
-    }
-
-    private void proveInbound(Inbound flow, long now) {
-        if (flow.wantsReports() && flow.needsAdmission() && !isProven()) {
-            proof().want(flow.address(), now);
+    void onEnded(Ending why, boolean givesUp, long now) {
+        flows.forEach(Inbound::releaseHeld);
+        if (outbound != null && givesUp) {
+            outbound.backlog.giveUpOver(-1, why.reason, why.why);
+            outbound.account(now);
         }
-        if (proof != null && proof.isDue(flow.address(), now) && flow.spend(ControlMessage.MIN_PACKET)) {
-            proof.send(now);
+        Child ended = child;
+        Inbox left = inbox;
+        engine.receiving.deliveries.open(left, left.isOpen() ? left.reader() : ended);
+        if (ended != null) {
+            context.events.run(() -> ended.onEnded(why, left));
         }
-    }
-
-    /** Takes the answer to a probe of an address. */
-    void onProof(long now) {
-        proof().onAnswer();
-        if (inbound != null && isProven()) {
-            inbound.onProven(now);
-        }
-        follow(now);
+        child = null;
+        inbox = new Inbox(party);
+        waitsForMove = false;
+        process = keys == null && !isAccepted ? 0 : process;
         wake();
     }
 
-    /** We send to a new address only when it has reported on our flow, which a stranger can't, and answered a probe. */
-    private void follow(long now) {
-        if (outbound != null && reportedFrom != null && proof().covers(reportedFrom)) {
-            outbound.path.moveTo(reportedFrom, now);
-            outbound.retry(now);
-            reportedFrom = null;
+    /** The process at a dialled address may be another one now. */
+    void onReopened() {
+        confirmed = false;
+        version = keys == null ? 0 : version;
+    }
+
+    void stopSending(Ending why) {
+        if (outbound != null) {
+            outbound.close(why.reason, why.why);
+            engine.table.dropToken(outbound.path.token, this);
+            outbound = null;
         }
     }
 
-    /** Frees what is left when both halves have ended. */
-    void forget() {
-        if (proof != null) {
-            proof.cancel();
-        }
-        earlier = null;
+    // For a child.
+
+    /** Tells whether this child may still write. */
+    public boolean takesWritesFrom(Child writer) {
+        return child == writer && liveness.state() != Liveness.State.CLOSING && !engine.isClosing();
     }
 
-    // Closing.
+    /** Tells whether a write is invited. If not, the child hears when that changes. */
+    public boolean isWritable() {
+        if (writable != hasRoom()) {
+            writable = !writable;
+            wake();
+        }
+        return writable;
+    }
+
+    /** Ends the connection once its messages are confirmed, or the linger is over. */
+    public void close(long now) {
+        flush();
+        liveness.close(now);
+        wake();
+    }
+
+    public PathStatus status(long now) {
+        return startSending(now).status();
+    }
+
+    private boolean hasRoom() {
+        return child != null
+                && takesWritesFrom(child)
+                && (outbound == null || outbound.isWritable())
+                && engine.sending.memory.hasRoomFor(party);
+    }
+
+    // Facts.
+
+    @Override
+    public long id() {
+        return id;
+    }
+
+    @Override
+    public long source() {
+        return keys == null ? id : 0;
+    }
+
+    @Override
+    public InetSocketAddress name() {
+        return whereabouts.name();
+    }
+
+    @Override
+    public InetSocketAddress address() {
+        return whereabouts.here().to.address();
+    }
+
+    @Override
+    public Party party() {
+        return party;
+    }
+
+    @Override
+    public boolean isBound() {
+        return isAccepted || (child != null && confirmed);
+    }
+
+    /** Tells whether the peer must have the connection, so that a denial means that it has lost it. */
+    boolean isEstablished() {
+        return isAccepted || confirmed;
+    }
+
+    boolean speaksVersion3() {
+        return version == ControlMessage.CONNECTION_VERSION;
+    }
+
+    boolean isOlderPeer() {
+        return version == ControlMessage.CREDIT_VERSION;
+    }
+
+    boolean isClosed() {
+        return liveness.state() == Liveness.State.CLOSED;
+    }
 
     /** Tells whether a message is unconfirmed. */
     boolean isSending() {
         return outbound != null && !outbound.backlog.isEmpty();
     }
 
+    /** Tells whether the path gets only probes. */
     boolean isGone() {
         return outbound != null && outbound.path.isGone();
     }
 
-    boolean isClosed() {
+    boolean hasPeerLeft() {
         return outbound != null && outbound.path.state() == Path.State.CLOSED;
     }
 
-    /** Tells the peer, on the flow of each direction, that we are going.  */
-    void sayGoodbye(long now) {
-        if (inbound != null && inbound.wantsReports()) {
-            inbound.sayGoodbye(now);
-        }
-        if (outbound != null && outbound.path.answers && outbound.path.state() == Path.State.ANSWERING) {
-            context.sendControl(
-                    outbound.path.address(), context.instance, outbound.path.token, ControlMessage.GOODBYE, 0);
-        }
+    /** Tells whether no datagram of any flow has come for so long. */
+    boolean isQuiet(long nanos, long now) {
+        return flows.stream().allMatch(flow -> now - flow.lastSeenAt() > nanos);
     }
 
-    /** The peer that we send to is going. It repeats its last report until we say that nothing is unconfirmed. */
-    void onReceiversGoodbye(long now) {
-        Path path = outbound().path;
-        boolean isNews = !isClosed();
-        path.onGoodbye();
-        if (isNews && outbound().backlog.hasPackets()) {
-            // This pays for the report, which an address that is not proven gets only in return.
-            outbound().retry(now);
-        } else if (!outbound().backlog.hasPackets()) {
-            context.sendControl(path.address(), context.instance, path.token, ControlMessage.GOODBYE_ANSWER, 0);
+    @Override
+    public void tell(Object event) {
+        if (child == null) {
+            context.events.fire(event);
         }
-        announce(PeerEvent.Kind.CLOSED, name);
-        wake();
+        tellChild(event);
     }
 
-    /** The peer that sends to us is going, or has answered our goodbye. It needs no more reports. */
-    void onSendersGoodbye(boolean isAnswer) {
-        Inbound flow = inbound();
-        if (!isAnswer && presence != null) {
-            announce(PeerEvent.Kind.CLOSED, flow.address());
+    /** A child that has yet to open hears of nothing. */
+    void tellChild(Object event) {
+        Child listener = child;
+        if (listener != null && inbox.isOpen()) {
+            context.events.run(() -> listener.onEvent(event));
         }
-        flow.onGoodbye();
-        wake();
-    }
-
-    private void announce(PeerEvent.Kind kind, InetSocketAddress address) {
-        if (presence != kind) {
-            presence = kind;
-            context.events.fire(new PeerEvent(address, kind));
-        }
-    }
-
-    @Nullable
-    PathStatus status() {
-        if (outbound == null) {
-            return null;
-        }
-        Path path = outbound.path;
-        return new Status(
-                Duration.ofNanos(path.roundTrip.smoothed()),
-                path.lossRate.recent(),
-                path.mtu(),
-                path.throttle.windowBytes(),
-                outbound.backlog.queuedBytes(),
-                outbound.isWritable(),
-                outbound.parityRatio());
     }
 
     Outbound outbound() {
         return Objects.requireNonNull(outbound);
     }
 
-    Inbound inbound() {
-        return Objects.requireNonNull(inbound);
+    private void onConfirmed() {
+        confirmed = true;
+        version = ControlMessage.CONNECTION_VERSION;
     }
 
-    private AddressProof proof() {
-        if (proof == null) {
-            proof = new AddressProof(engine, this);
+    private Outbound startSending(long now) {
+        if (outbound == null) {
+            boolean answers = context.settings.repair() && !engine.isGroup(address());
+            Path path = new Path(context, this, engine.table.newToken(this), answers, now);
+            if (!flows.isEmpty() || whereabouts.here().answer != null) {
+                path.markKnown();
+            }
+            if (keys != null) {
+                path.onHandshake(keys.isOpen(now) ? keys.delay() : Keys.ATTEMPT_LIFETIME);
+            }
+            outbound = new Outbound(engine.sending, path, now);
         }
-        return proof;
+        return outbound;
     }
 }

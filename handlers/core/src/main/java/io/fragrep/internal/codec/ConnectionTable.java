@@ -2,186 +2,262 @@ package io.fragrep.internal.codec;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
-import io.fragrep.internal.codec.common.Access;
-import io.fragrep.internal.codec.common.Arrival;
 import io.fragrep.internal.codec.common.CodecSettings;
+import io.fragrep.internal.codec.common.Party;
 import io.fragrep.internal.codec.common.PeerKey;
-import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.codec.receive.Inbound;
-import io.fragrep.internal.codec.send.Outbound;
-import io.fragrep.internal.reassembly.Reassembler;
-import io.fragrep.message.UndeliveredReason;
+import io.fragrep.internal.codec.seal.Session;
+import io.fragrep.internal.keys.Secret;
 import io.netty.util.collection.LongObjectHashMap;
-import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.util.HashMap;
-import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.function.Predicate;
+import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Finds connections, and keeps their number within bounds. Each direction has its own limit. Idle connections have no
- * timer, so new ones clear them away.
- *
- * <p>Strangers, of which nothing has passed a check yet, have a table and a memory account of their own, so a flood of
- * junk pushes out only junk. A verified flow remembers what was delivered, so it is never dropped while its sender may
- * still be resending: when the table is full of such flows, new ones are refused.
+ * Finds connections by address, id, token and flow. Each is in one of three lists: the {@link Places} of those that peers
+ * opened, of those that we opened, or the closed ones that are kept for their memory of what was delivered.
  */
 final class ConnectionTable {
-    /** The flows and the reassembly memory of one outer IP address. */
-    private static final class Host extends Reassembler.Account {
-        final InetAddress address;
-        int flows;
+    /** A sender may resend, or the network hold a copy, for less than this. */
+    private static final long MIN_MEMORY = SECONDS.toNanos(120);
 
-        Host(InetAddress address) {
-            this.address = address;
-        }
-    }
+    private static final int MIN_CLOSED = 64;
+    private static final int MAX_FLOWS_EACH = 64;
 
-    private static final int MAX_STRANGERS = 4096;
-    private static final long MIN_FLOW_LIFETIME = SECONDS.toNanos(120);
+    final Places accepted;
+    final Places dialled;
 
-    /** What was learned about a path is not trusted for longer than this. */
-    private static final long PATH_LIFETIME = SECONDS.toNanos(60);
-
-    /** How many of the least recently used a new one looks at for a place. */
-    private static final int EVICTION_TRIES = 8;
-
-    /** How many flows from one address stay linked to it. */
-    private static final int MAX_LINKED = 4;
-
+    private final Set<Connection> closed = new LinkedHashSet<>();
     private final Map<Object, Connection> byAddress = new HashMap<>();
+
+    /** The addresses that peers seem to have moved to, and have yet to prove. */
+    private final Map<Object, Connection> claims = new HashMap<>();
+
+    /** Peers choose ids, and this map stays fast under chosen collisions. */
+    private final Map<Long, Connection> byId = new HashMap<>();
+
     private final LongObjectHashMap<Connection> byToken = new LongObjectHashMap<>();
-
-    // These three are in order of use.
-    private final Map<Connection, Connection> sending = new LinkedHashMap<>(16, 0.75f, true);
-    private final Map<Inbound.Key, Connection> receiving = new LinkedHashMap<>(16, 0.75f, true);
-    private final Map<Inbound.Key, Connection> strangers = new LinkedHashMap<>(16, 0.75f, true);
-
-    private final Map<InetAddress, Host> hosts = new HashMap<>();
-    private final Reassembler.Account strangersAccount;
+    private final Map<Inbound.Key, Inbound> flows = new HashMap<>();
+    private final Map<Object, Party> parties = new HashMap<>();
     private final Engine engine;
-    private final int maxPeers;
-    private final long quietNanos;
-    private @Nullable Connection lastRead;
+    private final CodecSettings settings;
+    private final long memoryNanos;
 
-    ConnectionTable(Engine engine, CodecSettings settings) {
+    /** The flows beyond the first of each connection. */
+    private int extraFlows;
+
+    private @Nullable Inbound lastFlow;
+    private @Nullable Connection lastHolder;
+
+    ConnectionTable(Engine engine) {
         this.engine = engine;
-        maxPeers = settings.maxPeers();
-        // A key promises that nothing is delivered twice, even if a datagram is held back for as long as it can be
-        // opened.
-        quietNanos = Math.max(settings.deadlineNanos(), settings.inOrderWaitNanos())
-                + (settings.keys() == null ? 0 : Access.SESSION_NANOS);
-        strangersAccount = new Reassembler.Account(Math.max(256 * 1024, settings.maxReassemblyMemory() / 4));
+        settings = engine.context.settings;
+        long quiet = Math.max(settings.deadlineNanos(), settings.inOrderWaitNanos());
+        // With a key nothing is delivered twice, even if a datagram is held back for as long as it can be opened.
+        memoryNanos = Math.max(MIN_MEMORY, 2 * quiet) + (settings.keys() == null ? 0 : Session.LIFETIME);
+        accepted = new Places(this, settings, true, quiet);
+        dialled = new Places(this, settings, false, quiet);
     }
 
+    // Finding.
+
+    /** The connection that writes to an address go to. It may have closed, or its peer may have moved on. */
     @Nullable
     Connection at(InetSocketAddress address) {
         return byAddress.get(PeerKey.of(address));
     }
 
+    /** The connection whose peer may be about to prove that it has moved to an address. */
     @Nullable
-    Connection withToken(long token) {
-        return byToken.get(token);
+    Connection claimant(InetSocketAddress address, long now) {
+        Connection claimant = lastClaimant(address);
+        return claimant != null && claimant.whereabouts.isMoving(now) ? claimant : null;
+    }
+
+    /** The connection whose peer has been heard from an address, however long ago, and has not moved there. */
+    @Nullable
+    Connection lastClaimant(InetSocketAddress address) {
+        Connection claimant = claims.get(PeerKey.of(address));
+        return claimant == null || claimant.isClosed() ? null : claimant;
+    }
+
+    /** Has the claimant of an address ping it, and tells whether there is one. */
+    boolean askClaimant(InetSocketAddress address, long now) {
+        Connection claimant = claimant(address, now);
+        if (claimant != null) {
+            claimant.whereabouts.askCandidate(now);
+        }
+        return claimant != null;
+    }
+
+    /** Tells whether writes to a connection's address go to it, or to another that is alive. */
+    boolean holdsAddress(Connection connection) {
+        if (connection != lastHolder) {
+            Connection holder = at(connection.address());
+            lastHolder = holder == connection ? holder : null;
+            return holder != null && !holder.isClosed();
+        }
+        return true;
     }
 
     @Nullable
-    Connection withFlow(long source, long destination) {
-        Inbound last = lastRead == null ? null : lastRead.inbound;
-        if (last == null || last.key.instance() != source || last.key.token() != destination) {
-            Inbound.Key key = new Inbound.Key(source, destination);
-            Connection known = receiving.get(key);
-            lastRead = known != null ? known : strangers.get(key);
+    Connection withId(long id) {
+        return byId.get(id);
+    }
+
+    /** Who once held one key may know a token from then, and must not use it under another. */
+    @Nullable
+    Connection withToken(long token, @Nullable Secret secret) {
+        Connection connection = byToken.get(token);
+        return connection != null && connection.secret() == secret ? connection : null;
+    }
+
+    @Nullable
+    Inbound flow(long source, long token, long keyId) {
+        Inbound last = lastFlow;
+        if (last == null || last.key.source() != source || last.key.token() != token || last.key.keyId() != keyId) {
+            lastFlow = flows.get(new Inbound.Key(source, token, keyId));
         }
-        return lastRead;
+        return lastFlow;
     }
 
     List<Connection> all() {
-        return Stream.of(sending, receiving, strangers)
-                .flatMap(map -> map.values().stream())
-                .distinct()
-                .toList();
+        return Stream.of(accepted.all, dialled.all, closed).flatMap(Set::stream).toList();
     }
 
-    /** Returns the connection to an address with its sending half, or null if there is no room for one. */
+    // Coming and going.
+
+    /** Returns a new connection, or null if there is no place for it. */
     @Nullable
-    Connection forWriting(InetSocketAddress address, Predicate<InetAddress> isGroup, long now) {
-        Connection known = at(address);
-        if (known != null && known.outbound != null) {
-            if (!isStale(known, now)) {
-                return sending.get(known);
-            }
-            stopSending(known, UndeliveredReason.CLOSED);
-        }
-        if (!makeRoomToSend(now)) {
+    Connection add(long id, boolean isAccepted, InetSocketAddress address, @Nullable Secret secret, long now) {
+        boolean isKey = secret != null && settings.namesKeys();
+        Party party = parties.computeIfAbsent(isKey ? secret : address.getAddress(), key -> new Party(key, isKey));
+        party.connections++;
+        Places places = isAccepted ? accepted : dialled;
+        if (!places.makeRoom(party, now)) {
+            leave(party);
             return null;
         }
-        Connection connection = byAddress.computeIfAbsent(PeerKey.of(address), key -> new Connection(engine, address));
-        boolean answers = engine.context.settings.repair() && !isGroup.test(address.getAddress());
-        Path path = new Path(engine.context, address, newToken(connection), answers, now);
-        if (connection.inbound != null) {
-            path.markKnown();
-        }
-        connection.outbound = new Outbound(engine.sending, path, now);
-        sending.put(connection, connection);
+        Connection connection = new Connection(engine, id, isAccepted, address, party, secret, now);
+        places.add(connection);
+        byId.merge(id, connection, (other, added) -> other.isClosed() ? added : other);
         return connection;
     }
 
-    /** Returns the connection of a datagram's flow, which may be a new stranger. */
-    Connection forReading(Arrival datagram, InetSocketAddress from, long now) {
-        Connection connection = withFlow(datagram.source, datagram.destination);
-        if (connection == null) {
-            if (strangers.size() >= MAX_STRANGERS) {
-                stopReceiving(eldest(strangers));
+    /** Opens a closed connection again, if there is a place for it. */
+    boolean reopen(Connection connection, long now) {
+        if (connection.places == null) {
+            Places places = connection.isAccepted ? accepted : dialled;
+            closed.remove(connection);
+            if (!places.makeRoom(connection.party(), now)) {
+                closed.add(connection);
+                return false;
             }
-            Inbound.Key key = new Inbound.Key(datagram.source, datagram.destination);
-            connection = new Connection(engine, from);
-            connection.inbound = new Inbound(
-                    engine.receiving, connection, key, from, strangersAccount, (int) datagram.secondHeader, now);
-            strangers.put(key, connection);
+            places.add(connection);
         }
-        return connection;
+        connection.liveness.reopen(now);
+        return true;
     }
 
-    /** Makes a stranger's flow that of its address's connection, and returns its account; or null if there is no room. */
-    Reassembler.@Nullable Account admit(Connection stranger, long now) {
-        Inbound flow = stranger.inbound();
-        InetSocketAddress address = flow.address();
-        if (!makeRoomToReceive(address.getAddress(), now)) {
-            return null;
+    /** Frees the place of a connection that has ended. */
+    void retire(Connection connection, long now) {
+        if (connection.places == null) {
+            return;
         }
-        strangers.remove(flow.key);
-        onSeenAt(address, stranger);
-        Connection connection = byAddress.computeIfAbsent(PeerKey.of(address), key -> new Connection(engine, address));
-        connection.adopt(stranger);
-        receiving.put(flow.key, connection);
-        if (stranger.inbound != null) {
-            receiving.put(stranger.inbound.key, stranger);
-            link(connection, stranger);
+        connection.places.remove(connection);
+        closed.add(connection);
+        for (Connection eldest = closed.iterator().next();
+                closed.size() > Math.max(MIN_CLOSED, settings.maxPeers())
+                        || eldest.liveness.idleNanos(now) > memoryNanos;
+                eldest = closed.iterator().next()) {
+            remove(eldest, Ending.FORGOTTEN, now);
         }
-        connection.onNewFlow();
-        Host host = hosts.computeIfAbsent(address.getAddress(), Host::new);
-        host.flows++;
-        return host;
     }
 
-    /** Somebody sends from an address. If writes to it have followed a peer elsewhere, new ones must not. */
-    void onSeenAt(InetSocketAddress address, Connection sender) {
-        Connection connection = at(address);
-        if (connection != null
-                && connection != sender
-                && connection.outbound != null
-                && !PeerKey.isSame(connection.outbound.path.address(), address)) {
-            byAddress.remove(PeerKey.of(address));
+    /** Ends a connection, and forgets all about it. */
+    void remove(Connection connection, Ending why, long now) {
+        connection.liveness.end(why, now);
+        connection.liveness.stop();
+        connection.stopSending(why);
+        connection.dropKeys();
+        connection.whereabouts.clear();
+        List.copyOf(connection.flows).forEach(flow -> removeFlow(connection, flow));
+        byId.remove(connection.id, connection);
+        if (connection.places != null || closed.remove(connection)) {
+            leave(connection.party());
         }
+        if (connection.places != null) {
+            connection.places.remove(connection);
+        }
+    }
+
+    /** Gives a stranger's flow to a connection, if that has room for one more. */
+    boolean addFlow(Connection connection, Inbound flow, long now) {
+        for (Inbound other : List.copyOf(connection.flows)) {
+            if (now - other.lastSeenAt() > memoryNanos) {
+                removeFlow(connection, other);
+            }
+        }
+        boolean isExtra = !connection.flows.isEmpty();
+        if (isExtra
+                && (connection.flows.size() >= MAX_FLOWS_EACH || extraFlows >= MAX_FLOWS_EACH + settings.maxPeers())) {
+            return false;
+        }
+        extraFlows += isExtra ? 1 : 0;
+        connection.flows.add(flow);
+        flows.put(flow.key, flow);
+        flow.join(connection, connection.party());
+        if (connection.keys == null) {
+            byId.putIfAbsent(flow.key.source(), connection);
+        }
+        return true;
+    }
+
+    private void removeFlow(Connection connection, Inbound flow) {
+        flow.close();
+        flows.remove(flow.key);
+        connection.flows.remove(flow);
+        extraFlows -= connection.flows.isEmpty() ? 0 : 1;
+        lastFlow = null;
+        if (flow.key.source() != connection.id) {
+            byId.remove(flow.key.source(), connection);
+        }
+    }
+
+    private void leave(Party party) {
+        if (--party.connections == 0) {
+            parties.remove(party.identity);
+        }
+    }
+
+    // The indexes.
+
+    void setAddress(InetSocketAddress address, Connection connection) {
+        byAddress.put(PeerKey.of(address), connection);
+        lastHolder = null;
+    }
+
+    void releaseAddress(InetSocketAddress address, Connection connection) {
+        byAddress.remove(PeerKey.of(address), connection);
+        lastHolder = null;
+    }
+
+    void setClaim(InetSocketAddress address, Connection connection) {
+        claims.put(PeerKey.of(address), connection);
+    }
+
+    void dropClaim(InetSocketAddress address, Connection connection) {
+        claims.remove(PeerKey.of(address), connection);
     }
 
     long newToken(Connection owner) {
         long token = engine.context.random.nextLong();
-        while (byToken.containsKey(token)) {
+        while (token == 0 || byToken.containsKey(token)) {
             token = engine.context.random.nextLong();
         }
         byToken.put(token, owner);
@@ -192,91 +268,5 @@ final class ConnectionTable {
         if (byToken.get(token) == owner) {
             byToken.remove(token);
         }
-    }
-
-    /** Gives up every message, and frees everything. */
-    void clear() {
-        List.copyOf(sending.values()).forEach(connection -> stopSending(connection, UndeliveredReason.CLOSED));
-        all().forEach(this::stopReceiving);
-    }
-
-    private static void link(Connection connection, Connection earlier) {
-        earlier.earlier = connection.earlier;
-        connection.earlier = earlier;
-        Connection last = connection;
-        for (int i = 1; i < MAX_LINKED && last.earlier != null; i++) {
-            last = last.earlier;
-        }
-        last.earlier = null;
-    }
-
-    private boolean makeRoomToSend(long now) {
-        for (int i = 0; i < EVICTION_TRIES && !sending.isEmpty(); i++) {
-            Connection eldest = eldest(sending);
-            boolean full = sending.size() >= maxPeers;
-            if (isStale(eldest, now) || (full && (!eldest.isSending() || eldest.isGone()))) {
-                stopSending(eldest, UndeliveredReason.TOO_MANY_PEERS);
-            } else if (full) {
-                sending.get(eldest); // It is busy, and this moves it to the back.
-            } else {
-                break;
-            }
-        }
-        return sending.size() < maxPeers;
-    }
-
-    private static boolean isStale(Connection connection, long now) {
-        return !connection.isSending()
-                && (connection.isClosed() || now - connection.outbound().lastWriteAt() > PATH_LIFETIME);
-    }
-
-    private boolean makeRoomToReceive(InetAddress address, long now) {
-        for (int i = 0; i < EVICTION_TRIES && !receiving.isEmpty(); i++) {
-            Connection eldest = eldest(receiving);
-            long idle = now - eldest.inbound().lastSeenAt();
-            if (idle <= (hasRoom(address) ? Math.max(MIN_FLOW_LIFETIME, 2 * quietNanos) : quietNanos)) {
-                break;
-            }
-            stopReceiving(eldest);
-        }
-        return hasRoom(address);
-    }
-
-    /** One host may have half of the table. */
-    private boolean hasRoom(InetAddress address) {
-        Host host = hosts.get(address);
-        return receiving.size() < maxPeers && (host == null || host.flows < (maxPeers + 1) / 2);
-    }
-
-    private void stopSending(Connection connection, UndeliveredReason reason) {
-        Outbound outbound = connection.outbound();
-        outbound.close(reason);
-        dropToken(outbound.path.token, connection);
-        sending.remove(connection);
-        connection.outbound = null;
-        forgetIfEmpty(connection);
-    }
-
-    private void stopReceiving(Connection connection) {
-        Inbound flow = connection.inbound();
-        (flow.isVerified() ? receiving : strangers).remove(flow.key);
-        if (flow.account() instanceof Host host && --host.flows == 0) {
-            hosts.remove(host.address);
-        }
-        flow.close();
-        connection.inbound = null;
-        forgetIfEmpty(connection);
-    }
-
-    private void forgetIfEmpty(Connection connection) {
-        if (connection.inbound == null && connection.outbound == null) {
-            byAddress.remove(PeerKey.of(connection.name), connection);
-            connection.forget();
-            engine.cancelDeadline(connection);
-        }
-    }
-
-    private static Connection eldest(Map<?, Connection> connections) {
-        return connections.values().iterator().next();
     }
 }

@@ -5,6 +5,7 @@ import java.net.InetSocketAddress;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArraySet;
 import org.jspecify.annotations.Nullable;
 
 /** The keys of any number of codecs: a single one, or many with names. Any thread may change it. */
@@ -16,6 +17,8 @@ public final class KeyTable {
 
     private final Map<String, Secret> byName = new ConcurrentHashMap<>();
     private final Map<Long, Secret> byId = new ConcurrentHashMap<>();
+
+    private final Set<Runnable> watchers = new CopyOnWriteArraySet<>();
 
     private KeyTable(boolean hasNames) {
         this.hasNames = hasNames;
@@ -49,8 +52,18 @@ public final class KeyTable {
         if (secret != null) {
             secret.withdraw();
             byId.remove(secret.id);
+            watchers.forEach(Runnable::run);
         }
         return secret != null;
+    }
+
+    /** The watcher is run after each withdrawal, on that thread and under this table's lock. It may only queue a task. */
+    public void watch(Runnable watcher) {
+        watchers.add(watcher);
+    }
+
+    public void unwatch(Runnable watcher) {
+        watchers.remove(watcher);
     }
 
     public Set<String> names() {

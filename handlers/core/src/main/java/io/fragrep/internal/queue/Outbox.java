@@ -18,6 +18,23 @@ public final class Outbox {
         void onWritten(@Nullable Throwable failure, boolean abandoned);
     }
 
+    /** Encrypts runs as they leave, so that a repair gets a counter of its own. */
+    public interface Seal {
+        /** Replaces a run's datagrams by sealed ones, or tells that there is no session for them. */
+        boolean seal(Run run, long now);
+    }
+
+    /** Where datagrams go, and under which seal if there is a key. */
+    public interface Recipient {
+        InetSocketAddress address();
+
+        @Nullable
+        Seal seal();
+    }
+
+    /** A recipient that is not a connection's peer: the sender of one datagram, say. */
+    public record To(InetSocketAddress address, @Nullable Seal seal) implements Recipient {}
+
     /** Datagrams for one peer that lie back to back in one buffer. All but the last have the same length. */
     public static final class Run {
         public final InetSocketAddress recipient;
@@ -29,6 +46,7 @@ public final class Outbox {
         /** True for what is not a fragment: nothing at the sender accounts for it once it is in the outbox. */
         public final boolean control;
 
+        private final @Nullable Seal seal;
         private ByteBuf buffer;
         private int at;
         private int length;
@@ -38,16 +56,10 @@ public final class Outbox {
         private @Nullable Throwable failure;
         private boolean abandoned;
 
-        private Run(
-                InetSocketAddress recipient,
-                ByteBuf buffer,
-                int at,
-                int length,
-                int segment,
-                boolean control,
-                boolean probe) {
+        private Run(Recipient to, ByteBuf buffer, int at, int length, int segment, boolean control, boolean probe) {
             this.control = control;
-            this.recipient = recipient;
+            this.recipient = to.address();
+            this.seal = to.seal();
             this.buffer = buffer;
             this.at = at;
             this.length = length;
@@ -68,8 +80,9 @@ public final class Outbox {
             return length;
         }
 
-        public boolean isSealed() {
-            return sealed;
+        /** Seals it if need be, and tells whether it is sealed. */
+        public boolean seal(long now) {
+            return sealed || (seal != null && seal.seal(this, now));
         }
 
         /** Takes over a buffer that holds the same datagrams, sealed. */
@@ -106,12 +119,12 @@ public final class Outbox {
     private int bytes;
 
     /** Adds datagrams of {@code segment} bytes from a buffer that the caller keeps. */
-    public void add(InetSocketAddress recipient, ByteBuf buffer, int at, int length, int segment) {
+    public void add(Recipient recipient, ByteBuf buffer, int at, int length, int segment) {
         bytes += length;
         Run last = runs.peekLast();
         if (last != null
                 && last.buffer == buffer
-                && last.recipient == recipient
+                && last.recipient == recipient.address()
                 && last.at + last.length == at
                 && last.length % last.segment == 0
                 && (segment == last.segment || length <= Math.min(segment, last.segment))) {
@@ -131,7 +144,7 @@ public final class Outbox {
     }
 
     /** Adds one datagram, and takes over its buffer. */
-    public void addControl(InetSocketAddress recipient, ByteBuf datagram, boolean probe) {
+    public void addControl(Recipient recipient, ByteBuf datagram, boolean probe) {
         int length = datagram.readableBytes();
         bytes += length;
         runs.add(new Run(recipient, datagram, datagram.readerIndex(), length, length, true, probe));
@@ -139,7 +152,7 @@ public final class Outbox {
 
     /** Adds one datagram of the key's own protocol, and takes over its buffer. */
     public void addSealed(InetSocketAddress recipient, ByteBuf datagram) {
-        addControl(recipient, datagram, false);
+        addControl(new To(recipient, null), datagram, false);
         runs.getLast().sealed = true;
     }
 

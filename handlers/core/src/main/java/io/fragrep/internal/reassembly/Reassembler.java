@@ -132,6 +132,14 @@ public final class Reassembler {
         return limit;
     }
 
+    /** Returns what would be evicted if an account took so many bytes more, or null if there is room for them. */
+    public @Nullable Reassembly nextVictim(Account account, int extra) {
+        if (account.bytes + extra > account.limit) {
+            return account.oldest;
+        }
+        return bytes + extra > limit && oldest != null ? victim(null, null) : null;
+    }
+
     /** Ends a complete reassembly, and hands its data to the caller. */
     public ByteBuf take(Reassembly reassembly) {
         return close(reassembly).setIndex(0, reassembly.length());

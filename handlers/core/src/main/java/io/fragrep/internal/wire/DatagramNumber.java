@@ -8,15 +8,17 @@ import java.util.stream.IntStream;
  * The first word of a numbered datagram's IPv6 header. Version 1 sends zeros after the IP version, and ignores them.
  *
  * <pre>
- * | 6 (4 bits) | Report Interval (6) | Zero (1) | Keep (1) | Number (20) |
+ * | 6 (4 bits) | Report Interval (6) | Bound (1) | Keep (1) | Number (20) |
  * </pre>
  *
  * A Report Interval of n asks for a report every 2^((n-1)/6) milliseconds, and 0 means that there is no number.
  * Keep says that the parity of a group may follow, for which the receiver needs a copy of this packet.
+ * Bound says that the datagram is only for a receiver that already has its connection.
  */
 public final class DatagramNumber {
     public static final int MASK = (1 << 20) - 1;
     public static final int KEEP = 1 << 20;
+    public static final int BOUND = 1 << 21;
     public static final long MIN_INTERVAL = MILLISECONDS.toNanos(1);
     public static final long MAX_INTERVAL = MILLISECONDS.toNanos(256);
 

@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.common;
 
+import io.fragrep.internal.queue.Outbox;
+import io.fragrep.internal.wire.DatagramNumber;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.netty.buffer.ByteBuf;
@@ -21,6 +23,10 @@ public final class Arrival {
     /** The eight octets after the IPv6 header: a Fragment header, or an ICMPv6 header and its first word. */
     public long secondHeader;
 
+    /** Where it came from, and with a key the session that opened it. Replies go there. */
+    @SuppressWarnings("NullAway.Init") // Set for each datagram from the socket.
+    public Outbox.To from;
+
     /** Takes a datagram, and tells whether it is one IPv6 packet between link-local addresses, as the codec's are. */
     public boolean load(ByteBuf datagram) {
         buffer = datagram;
@@ -39,6 +45,10 @@ public final class Arrival {
                 && (int) start >>> 16 == length - Ipv6Header.LENGTH
                 && datagram.getLong(at + Ipv6Header.SOURCE) == FlowHeader.LINK_LOCAL
                 && datagram.getLong(at + Ipv6Header.DESTINATION) == FlowHeader.LINK_LOCAL;
+    }
+
+    public boolean isBound() {
+        return (firstWord & DatagramNumber.BOUND) != 0;
     }
 
     /** The word at this offset in what follows the second header. */

@@ -7,7 +7,6 @@ import org.jspecify.annotations.Nullable;
 
 /** What waits to be told to the application, whose listeners may call straight back into the codec. */
 public final class EventQueue {
-    private record Failure(Promise<Void> promise, Throwable cause) {}
 
     private final ArrayDeque<Promise<Void>> successes = new ArrayDeque<>();
     private final ArrayDeque<Object> others = new ArrayDeque<>();
@@ -21,12 +20,16 @@ public final class EventQueue {
 
     public void fail(@Nullable Promise<Void> promise, Throwable cause) {
         if (promise != null) {
-            others.add(new Failure(promise, cause));
+            run(() -> promise.tryFailure(cause));
         }
     }
 
     public void fire(Object event) {
         others.add(event);
+    }
+
+    public void run(Runnable callback) {
+        others.add(callback);
     }
 
     /** Completes the writes, and passes on the user events. */
@@ -35,8 +38,8 @@ public final class EventQueue {
             promise.trySuccess(null);
         }
         for (Object next = others.poll(); next != null; next = others.poll()) {
-            if (next instanceof Failure failure) {
-                failure.promise.tryFailure(failure.cause);
+            if (next instanceof Runnable callback) {
+                callback.run();
             } else {
                 listener.accept(next);
             }

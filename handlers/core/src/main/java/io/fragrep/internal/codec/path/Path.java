@@ -4,14 +4,17 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.codec.common.Peer;
 import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.DatagramNumber;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Ipv6Header;
+import io.fragrep.internal.wire.Notice;
 import io.fragrep.internal.wire.Receipt;
 import io.netty.buffer.ByteBuf;
-import java.net.InetSocketAddress;
+import java.net.InetAddress;
 
 /**
  * The way to one peer. It numbers each datagram that leaves, and keeps the one estimate each of round trip, delay, loss and MTU. It
@@ -51,6 +54,7 @@ public final class Path {
     public final RoundTrip roundTrip = new RoundTrip();
     public final LossRate lossRate = new LossRate();
     public final Throttle throttle;
+    public final Peer peer;
 
     /** The low half of the inner destination address. Only who sees our datagrams can know it. */
     public final long token;
@@ -63,8 +67,7 @@ public final class Path {
     private final LossDetector detector;
     private final SentLog log = new SentLog();
     private final Receipts receipts;
-    private final Prober prober;
-    private InetSocketAddress address;
+    private Prober prober;
     private State state;
     private boolean hasAnswered;
     private boolean locked;
@@ -79,9 +82,9 @@ public final class Path {
     /** Losses from before this time are not the present rate controller's business. */
     private long blameFrom;
 
-    public Path(Context context, InetSocketAddress address, long token, boolean answers, long now) {
+    public Path(Context context, Peer peer, long token, boolean answers, long now) {
         this.context = context;
-        this.address = address;
+        this.peer = peer;
         this.token = token;
         this.answers = answers;
         state = answers ? State.NEW : State.ANSWERING;
@@ -90,12 +93,8 @@ public final class Path {
         retries = new RetryTimer(roundTrip, now);
         detector = new LossDetector(roundTrip, lossRate, retries, context.tally, now);
         receipts = new Receipts(roundTrip, lossRate, throttle.feedback, now);
-        prober = new Prober(context, address, length -> context.sendProbe(this.address, token, length));
+        prober = newProber();
         blameFrom = now;
-    }
-
-    public InetSocketAddress address() {
-        return address;
     }
 
     public State state() {
@@ -109,6 +108,10 @@ public final class Path {
     /** Tells whether messages wait for a handshake. */
     public boolean isLocked() {
         return locked;
+    }
+
+    public boolean hasAnswered() {
+        return hasAnswered;
     }
 
     public boolean isUnknown() {
@@ -173,8 +176,12 @@ public final class Path {
     /** Writes the number of the datagram that was last taken into its header, with any flags. */
     public void label(ByteBuf datagram, int at, int flags) {
         if (answers) {
-            datagram.setInt(at, receipts.interval.word() | flags | log.lastNumber());
+            datagram.setInt(at, receipts.interval.word() | flags | boundFlag() | log.lastNumber());
         }
+    }
+
+    public int boundFlag() {
+        return peer.isBound() ? DatagramNumber.BOUND : 0;
     }
 
     private long logged(long stamp, int size) {
@@ -317,14 +324,29 @@ public final class Path {
         return hasAnswered && Integer.bitCount(retries.unanswered()) == 1;
     }
 
-    /** A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. */
+    /**
+     * A probe gets through where a fragment is too large for the path, and several outlast a burst of loss. When many
+     * peers are silent at once, each is sure of a probe only at doubling intervals.
+     */
     public void probeAfterTimeout(boolean retried, long now) {
         boolean paused = state == State.LOST && hasAnswered && retries.silence(now) < OUTAGE;
         int most = state == State.ANSWERING ? MAX_PROBES_AT_ONCE : paused ? MAX_PROBES_AT_ONCE / 2 : 1;
         int least = retried && state != State.CLOSED ? 0 : 1;
-        for (int i = Math.max(least, Math.min(most, (1 << Math.min(30, retries.unanswered() - 1)) / 2)); i > 0; i--) {
-            context.sendProbe(address, token, ControlMessage.MIN_PACKET);
+        int wanted = locked ? 0 : Math.max(least, Math.min(most, (1 << Math.min(30, unanswered() - 1)) / 2));
+        int owed = unanswered() <= FIRST_RETRIES ? wanted : Integer.bitCount(unanswered()) == 1 ? 1 : 0;
+        for (int i = 0; i < wanted && (i < owed || context.mayCall(now)); i++) {
+            probe(ControlMessage.MIN_PACKET);
         }
+    }
+
+    /** Sends a probe of this length. */
+    public void probe(int length) {
+        context.sendProbe(peer, peer.source(), token, length, Notice.NONE);
+    }
+
+    /** A handshake has taken so long. Until the round trip is measured, a silence of that length is no loss. */
+    public void onHandshake(long nanos) {
+        retries.expectRoundTrip(nanos);
     }
 
     /** A report has come. One that follows a goodbye is from the codec that said it. */
@@ -357,13 +379,30 @@ public final class Path {
     }
 
     /** The peer has shown that it is at another address. What was lost on the way to the old one is no congestion. */
-    public void moveTo(InetSocketAddress newAddress, long now) {
-        if (!newAddress.getAddress().equals(address.getAddress())) {
-            // RFC 9000 section 9.4: a change of port alone is a NAT's, and the path is the same.
+    public void onMoved(InetAddress from, long now) {
+        InetAddress to = peer.address().getAddress();
+        // RFC 9000 section 9.4: a change of port alone is a NAT's, and the path is the same.
+        if (!to.equals(from)) {
             restart(now);
         }
-        address = newAddress;
+        prober = to.getClass() == from.getClass() ? prober : newProber();
         blameFrom = now;
+    }
+
+    /** Forgets all that was learned, after a long time with nothing to send. */
+    public void startAfresh(long now) {
+        restart(now);
+        roundTrip.forget();
+        retries.onHeard();
+        retries.onMeasured();
+        prober = newProber();
+        state = answers ? State.NEW : State.ANSWERING;
+        hasAnswered = false;
+        sentWhileNew = 0;
+    }
+
+    private Prober newProber() {
+        return new Prober(context, peer.address(), this::probe);
     }
 
     /** Something has come from the address, or nothing more is expected of it. */

@@ -43,6 +43,8 @@ final class RetryTimer {
     /** Timeouts since the last round-trip sample. The backoff outlasts an answer that measured nothing (RFC 6298). */
     private int unmeasured;
 
+    private long expectedRoundTrip;
+
     RetryTimer(RoundTrip roundTrip, long now) {
         this.roundTrip = roundTrip;
         lastStamp = lastRetry = firstUnheard = heardStamp = now;
@@ -106,7 +108,12 @@ final class RetryTimer {
 
     /** Tells whether the peer has ignored several retries, for longer than a pause would explain. */
     boolean isSilent(long now) {
-        return unanswered > PROMPT_RETRIES && silence(now) >= MIN_SILENCE;
+        return unanswered > PROMPT_RETRIES
+                && silence(now) >= Math.max(MIN_SILENCE, roundTrip.isKnown() ? 0 : expectedRoundTrip);
+    }
+
+    void expectRoundTrip(long nanos) {
+        expectedRoundTrip = nanos;
     }
 
     boolean hasRetriedSince(long stamp) {

@@ -56,6 +56,11 @@ public final class RoundTrip {
         variation = sample / 4;
     }
 
+    void forget() {
+        known = false;
+        smoothed = least = latest = 0;
+    }
+
     /** Takes a time that may be a round trip, when the route may have become shorter and nothing measures it. */
     void lowerLeast(long candidate) {
         least = Math.min(least, candidate);

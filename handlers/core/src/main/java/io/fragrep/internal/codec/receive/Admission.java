@@ -23,7 +23,8 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>What is neither reserved nor waiting for the application is shared by all other packets, which evict each other.
  * A flow that has lost a packet so is squeezed: it must ask for every message of several fragments, as if it were a
- * parcel. Otherwise a crowd could go on evicting each other for ever.
+ * parcel. Otherwise a crowd could go on evicting each other for ever. For the same reason a flow is squeezed at once,
+ * and evicts nothing, when the packet that it would evict is still growing.
  *
  * <p>A flow's admitted parcels are always its first ones, so that one Identification tells the sender which they are.
  */
@@ -85,7 +86,11 @@ public final class Admission {
         boolean admitted = parcel != null && parcel.state == InboundParcel.State.ADMITTED;
         // A sender that knows no credit is stopped by this alone: what it sends next draws no acknowledgement.
         boolean mustWait = parcel != null && flow.waiting != null && 2 * shared.bytes() > shared.limit();
-        if (!admitted && (mustWait || refuses(flow) || flow.packets.size() >= Inbound.MAX_PACKETS)) {
+        if (!admitted
+                && (mustWait
+                        || refuses(flow)
+                        || isCrowdedOut(flow, stride, now)
+                        || flow.packets.size() >= Inbound.MAX_PACKETS)) {
             return null;
         }
         InboundPacket packet = new InboundPacket(flow, id, stride, admitted ? sheltered : shared);
@@ -101,8 +106,21 @@ public final class Admission {
 
     /** Tells whether a new message must be dropped. If so, its sender needs credit to learn why. */
     boolean refuses(Inbound flow) {
-        flow.squeezed |= isFull();
-        return isFull();
+        boolean refused = isFull() || (flow.verified && deliveries.isOverShare(flow));
+        flow.squeezed |= refused;
+        return refused;
+    }
+
+    /** Only senders that read credit can be told to wait their turn. A packet of one fragment cannot ask for one. */
+    private boolean isCrowdedOut(Inbound flow, int stride, long now) {
+        boolean crowded = flow.readsCredit()
+                && stride > 0
+                && shared.nextVictim(flow.account, PACKET_COST) instanceof InboundPacket victim
+                && victim.flow.readsCredit()
+                && now - victim.flow.lastSeenAt < REVIEW_INTERVAL
+                && (victim.flow.account == flow.account || !victim.flow.account.isHeavy());
+        flow.squeezed |= crowded;
+        return crowded;
     }
 
     void onStored(InboundPacket packet, int bytes, long now) {
@@ -136,6 +154,10 @@ public final class Admission {
             return;
         }
         InboundParcel first = flow.parcels.get(index);
+        if (reserved + cost(first) > deliveries.maxReservation(flow)) {
+            return; // Its sender asks again.
+        }
+
         // If its first packets were lost, later parcels got in before it. It takes their place as far as it needs to.
         int end = index + 1;
         while (end < flow.parcels.size() && flow.parcels.get(end).state == InboundParcel.State.ADMITTED) {
@@ -178,11 +200,13 @@ public final class Admission {
         if (flow.waiting != null) {
             return MessageHeader.MAX_DATA;
         }
-        if (reserved + deliveries.unreadBytes() == 0 && waiting.isEmpty()) {
+        long most = deliveries.maxReservation(flow) - reserved;
+        if (reserved + deliveries.unreadBytes() == 0 && waiting.isEmpty() && most > limit) {
             return Credit.NO_LIMIT;
         }
         long room = waiting.isEmpty() ? free() : Math.min(free(), waiting.first().turn - clock - 1);
-        return (int) Math.min(Credit.NO_LIMIT, Math.max(1, room / PACKET_COST) * MessageHeader.MAX_DATA);
+        return (int) Math.min(
+                Credit.NO_LIMIT, Math.max(1, Math.min(room, most) / PACKET_COST) * MessageHeader.MAX_DATA);
     }
 
     /** Takes back the places of a flow that has stalled, and forgets parcels of which nothing is left. */

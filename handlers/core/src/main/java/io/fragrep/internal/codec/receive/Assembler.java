@@ -45,7 +45,7 @@ final class Assembler {
         long header = fragment.secondHeader;
         int id = FragmentHeader.identification(header);
         if (flow.settled.contains(id)) {
-            if (flow.isVerified()) {
+            if (flow.verified) {
                 tally.increment(FragrepCounter.FRAGMENTS_DUPLICATE);
                 return;
             }
@@ -201,13 +201,13 @@ final class Assembler {
             return null;
         }
         int crc = codec.crc
-                .start(flow.key.instance(), flow.key.token(), id, data.getInt(at))
+                .start(flow.key.source(), flow.key.token(), id, data.getInt(at))
                 .finish(data, at + MessageHeader.FLOOR, length - MessageHeader.FLOOR);
         if (crc != data.getInt(at + MessageHeader.CRC)) {
             tally.increment(FragrepCounter.CHECKSUM_FAILURES);
             return null;
         }
-        if (header.messageLength() > codec.settings.maxMessageSize() || !flow.verify(now)) {
+        if (!flow.takes(header.messageLength(), now)) {
             tally.increment(FragrepCounter.FRAGMENTS_REFUSED);
             return null;
         }

@@ -29,7 +29,7 @@ public final class Delivery {
     Delivery(ByteBuf content, int buffers, int label, Inbound flow, int firstId) {
         this.content = content;
         this.cost = buffers + OVERHEAD;
-        this.sender = flow.address();
+        this.sender = flow.from().address();
         this.label = label;
         this.flow = flow;
         this.firstId = firstId;

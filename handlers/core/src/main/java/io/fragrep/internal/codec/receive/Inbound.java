@@ -3,10 +3,12 @@ package io.fragrep.internal.codec.receive;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.fragrep.internal.codec.common.Arrival;
+import io.fragrep.internal.codec.common.Party;
 import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.Deadlines;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.reassembly.Reassembler;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.DatagramNumber;
@@ -15,31 +17,42 @@ import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.internal.wire.MessageHeader;
+import io.fragrep.internal.wire.Notice;
 import io.fragrep.metrics.FragrepCounter;
-import java.net.InetSocketAddress;
+import java.util.Comparator;
 import org.jspecify.annotations.Nullable;
 
 /** The receiving half of a connection: one flow, which is known by its inner addresses and may move between outer ones. */
 public final class Inbound {
-    /** The low halves of the inner addresses. Being comparable keeps a hash table fast under chosen collisions. */
-    public record Key(long instance, long token) implements Comparable<Key> {
+    /**
+     * The low halves of the inner addresses, and the id of the key that the flow is under, or 0. Being comparable keeps a
+     * hash table fast under chosen collisions.
+     */
+    public record Key(long source, long token, long keyId) implements Comparable<Key> {
+        private static final Comparator<Key> ORDER = Comparator.comparingLong(Key::source)
+                .thenComparingLong(Key::token)
+                .thenComparingLong(Key::keyId);
+
         @Override
         public int compareTo(Key other) {
-            return instance != other.instance
-                    ? Long.compare(instance, other.instance)
-                    : Long.compare(token, other.token);
+            return ORDER.compare(this, other);
         }
     }
 
-    /** The connection, as its receiving half sees it. */
+    /** Who takes care of a flow: its connection, or until it has one, its place among the strangers. */
     public interface Owner {
-        /** The flow's first packet has passed its CRC. Returns its host's account, or null if the table is full. */
-        Reassembler.@Nullable Account onVerified(long now);
+        /** A packet or a request has passed its checks. Returns {@code OPEN} if the flow is in a connection that takes it. */
+        Notice admit(Inbound flow, long now);
 
-        /** Tells whether the flow's present address has answered a probe. */
-        boolean isProven();
+        /** A datagram of the flow has been dealt with. */
+        void onHeard(Inbound flow, long now);
 
-        /** A report is wanted, although nothing has arrived. */
+        /** Tells whether the flow's present address has answered a ping. */
+        boolean isProven(Inbound flow);
+
+        Inbox inbox();
+
+        /** A turn is wanted. */
         void wake();
     }
 
@@ -60,6 +73,9 @@ public final class Inbound {
     Reassembler.Account account;
     long lastSeenAt;
 
+    /** False for a stranger: a flow that is in no connection. */
+    boolean verified;
+
     @Nullable
     InOrderQueue inOrder;
 
@@ -78,7 +94,7 @@ public final class Inbound {
     long progressAt;
     int progressBytes;
 
-    /** Whether the sender has asked for a parcel over the limit. It is let through, to be refused and given up. */
+    /** Whether the sender has asked for a parcel over the limit. An older sender is let through, to give it up in time. */
     boolean wantsTooMuch;
 
     // Credit.
@@ -93,30 +109,26 @@ public final class Inbound {
     int adviceCode;
 
     private Owner owner;
-    private InetSocketAddress address;
-    private boolean verified;
+    private Outbox.To from;
     private boolean repaired;
+    private boolean bound;
+
+    /** Whether its sender has said goodbye, after which nothing new is taken. */
+    private boolean ended;
 
     /** Whether the latest datagram showed that its sender reads version 2. */
     private boolean readsCredit;
 
     private long nextAdviceAt;
 
-    public Inbound(
-            ReceiveContext context,
-            Owner owner,
-            Key key,
-            InetSocketAddress address,
-            Reassembler.Account account,
-            int id,
-            long now) {
+    public Inbound(ReceiveContext context, Owner owner, Key key, Arrival first, Reassembler.Account account, long now) {
         this.context = context;
         this.owner = owner;
         this.key = key;
-        this.address = address;
+        from = first.from;
         this.account = account;
         arrivals = new Arrivals(now);
-        settled = new SettledIds(provisionalFloor(id));
+        settled = new SettledIds(provisionalFloor((int) first.secondHeader));
         lastSeenAt = nextAdviceAt = progressAt = now;
     }
 
@@ -135,26 +147,29 @@ public final class Inbound {
         return known ? stride : -1;
     }
 
-    public void setOwner(Owner newOwner) {
-        owner = newOwner;
+    public Owner owner() {
+        return owner;
+    }
+
+    /** Makes a stranger's flow that of a connection, whose party pays for its memory from now on. */
+    public void join(Owner connection, Party party) {
+        owner = connection;
+        account = party;
+        verified = true;
     }
 
     /** Where the latest datagram came from, and so where reports go. */
-    public InetSocketAddress address() {
-        return address;
+    public Outbox.To from() {
+        return from;
     }
 
     public long lastSeenAt() {
         return lastSeenAt;
     }
 
-    /** False for a stranger: a flow of which nothing has passed a check yet. */
-    public boolean isVerified() {
-        return verified;
-    }
-
-    public Reassembler.Account account() {
-        return account;
+    /** Tells whether the latest datagram was only for a receiver that has its connection. */
+    public boolean isBound() {
+        return bound;
     }
 
     /** False for a flow to a group or without repair, which gets no reply of any kind. */
@@ -162,7 +177,7 @@ public final class Inbound {
         return verified && isRepaired();
     }
 
-    boolean isRepaired() {
+    public boolean isRepaired() {
         return repaired;
     }
 
@@ -171,15 +186,14 @@ public final class Inbound {
         return squeezed || !parcels.isEmpty();
     }
 
-    /** Notes a datagram, and tells whether the flow has moved. */
-    public boolean onSeen(InetSocketAddress from, long now) {
+    /** Comes first for each datagram. */
+    public void onSeen(Arrival datagram, long now) {
         lastSeenAt = now;
-        boolean moved = !PeerKey.isSame(address, from);
-        address = from;
-        if (moved) {
+        if (!PeerKey.isSame(from.address(), datagram.from.address())) {
             timing.onMoved();
         }
-        return moved;
+        from = datagram.from;
+        bound = datagram.isBound();
     }
 
     /** Takes a fragment that has passed {@link #check}. */
@@ -216,12 +230,14 @@ public final class Inbound {
     public void onRequest(int firstId, int messageLength, int floor, long now) {
         timing.onRequest(ControlMessage.REQUEST_PACKET);
         repaired = readsCredit = true;
-        if (!verify(now)) {
+        if (!isAdmitted(now)) {
             return;
         }
         context.assembler.raiseFloor(this, floor);
         wantsTooMuch = messageLength > context.codec.settings.maxMessageSize();
-        if (messageLength > 0 && !wantsTooMuch && hasRoomForRequest()) {
+        if (wantsTooMuch) {
+            refuse(Notice.TOO_LARGE);
+        } else if (messageLength > 0 && hasRoomForRequest()) {
             context.assembler.parcel(this, firstId, messageLength, now);
         }
         context.admission.request(this, now);
@@ -234,9 +250,20 @@ public final class Inbound {
 
     /** The sender has closed, so what is incomplete will stay so. What was delivered is still remembered. */
     public void onGoodbye() {
-        context.deliveries.releaseDue(this, true, 0);
+        releaseHeld();
         context.assembler.discardAll(this);
         repaired = false;
+        ended = true;
+    }
+
+    /** The sender has answered our goodbye, so it needs no more reports. */
+    public void onGoodbyeAnswered() {
+        repaired = false;
+    }
+
+    /** Puts the messages that were held for the sake of order in the inbox. */
+    public void releaseHeld() {
+        context.deliveries.releaseDue(this, true, 0);
     }
 
     /** Does what is due, and tells whether that included a report. */
@@ -273,14 +300,17 @@ public final class Inbound {
         }
     }
 
-    /** Sends the last report and a goodbye. An address that is not proven gets only what it has paid for. */
-    public void sayGoodbye(long now) {
+    /** Sends the last report, and a goodbye if asked. An address that is not proven gets only what it has paid for. */
+    public void sendLastReport(Outbox.@Nullable Seal seal, boolean withGoodbye, long now) {
+        from = new Outbox.To(from.address(), seal);
         if (isProven()) {
             timing.allow(Path.MIN_DATAGRAM + ControlMessage.MIN_PACKET);
         }
         if (spend(ControlMessage.MIN_PACKET)) {
             report(now);
-            context.codec.sendControl(address, key.token(), key.instance(), ControlMessage.GOODBYE, 0);
+            if (withGoodbye) {
+                context.codec.sendControl(from, key.token(), key.source(), ControlMessage.GOODBYE, 0);
+            }
         }
     }
 
@@ -291,7 +321,7 @@ public final class Inbound {
 
     /** Frees everything. Messages that were held for the sake of order become deliveries. */
     public void close() {
-        context.deliveries.releaseDue(this, true, 0);
+        releaseHeld();
         context.assembler.forget(this);
         reportedUnread = false;
     }
@@ -301,17 +331,30 @@ public final class Inbound {
         return id - (1 << 30);
     }
 
-    boolean verify(long now) {
-        Reassembler.Account host = verified ? account : owner.onVerified(now);
-        if (host != null) {
-            account = host;
-            verified = true;
+    /** Tells whether a packet that has passed its CRC is taken. If not, its sender is told why. */
+    boolean takes(int messageLength, long now) {
+        return messageLength > context.codec.settings.maxMessageSize() ? refuse(Notice.TOO_LARGE) : isAdmitted(now);
+    }
+
+    private boolean isAdmitted(long now) {
+        Notice verdict = ended ? Notice.NONE : owner.admit(this, now);
+        return verdict == Notice.OPEN || refuse(verdict);
+    }
+
+    /** Returns false. A sender of version 1 is told nothing, and nor is one that wants no replies. */
+    private boolean refuse(Notice why) {
+        if (why != Notice.NONE && repaired && readsCredit && spend(ControlMessage.REFUSAL_PACKET)) {
+            context.codec.sendRefusal(from, key.source(), key.token(), why);
         }
-        return verified;
+        return false;
     }
 
     boolean isProven() {
-        return owner.isProven();
+        return owner.isProven(this);
+    }
+
+    Inbox inbox() {
+        return owner.inbox();
     }
 
     boolean readsCredit() {

@@ -182,7 +182,7 @@ final class Rebuilder {
             length = packetLength - ordinal * size;
         }
         long atomic = FragmentHeader.of(IpProtocol.EXPERIMENT, group.id() + piece / each, true);
-        FlowHeader.write(datagram.clear(), IpProtocol.FRAGMENT, group.flow.key.instance(), group.flow.key.token())
+        FlowHeader.write(datagram.clear(), IpProtocol.FRAGMENT, group.flow.key.source(), group.flow.key.token())
                 .setShort(Ipv6Header.PAYLOAD_LENGTH, FragmentHeader.LENGTH + length)
                 .writeLong(FragmentHeader.forFragment(atomic, ordinal, ordinal * size, more));
         code.writePiece(piece, datagram);

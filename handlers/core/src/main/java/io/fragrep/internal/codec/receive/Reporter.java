@@ -92,7 +92,7 @@ final class Reporter {
             // Parts share a pair, which must not be empty: at the end of a report, that would mean "and all after it".
             first += first > 0 && bitmaps.get(first).isEmpty() ? 1 : 0;
             ByteBuf part = codec.allocator.ioBuffer(length);
-            FlowHeader.write(part, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
+            FlowHeader.write(part, IpProtocol.ICMPV6, flow.key.token(), flow.key.source());
             send(
                     flow,
                     credit == null
@@ -116,7 +116,7 @@ final class Reporter {
                 count == 0 ? flow.settled.floor() : flow.parcels.get(count - 1).endId(),
                 flow.wantsTooMuch ? Credit.NO_LIMIT : admission.offer(flow),
                 (int) Math.min(Credit.NO_LIMIT, flow.unreadBytes),
-                admission.isFull() ? 0 : deliveries.room(),
+                admission.isFull() ? 0 : deliveries.room(flow),
                 bufferShare(),
                 (int) Math.min(Credit.NO_LIMIT, NANOSECONDS.toMicros(codec.awayNanos)));
     }
@@ -147,10 +147,10 @@ final class Reporter {
             return;
         }
         ByteBuf error = codec.allocator.ioBuffer(SOFT_ERROR_LENGTH);
-        FlowHeader.write(error, IpProtocol.ICMPV6, flow.key.token(), flow.key.instance());
+        FlowHeader.write(error, IpProtocol.ICMPV6, flow.key.token(), flow.key.source());
         error.writeInt(Icmpv6.PACKET_TOO_BIG << 24 | flow.adviceCode << 16).writeInt(flow.advisedSize);
-        FlowHeader.write(error, IpProtocol.NO_NEXT_HEADER, flow.key.instance(), flow.key.token());
-        codec.outbox.addControl(flow.address(), Icmpv6.seal(error), false);
+        FlowHeader.write(error, IpProtocol.NO_NEXT_HEADER, flow.key.source(), flow.key.token());
+        codec.outbox.addControl(flow.from(), Icmpv6.seal(error), false);
         codec.tally.increment(FragrepCounter.SOFT_ERRORS_SENT);
         flow.advisedSize = 0;
     }
@@ -214,7 +214,7 @@ final class Reporter {
 
     private void send(Inbound flow, ByteBuf report) {
         flow.spend(report.readableBytes());
-        codec.outbox.addControl(flow.address(), Icmpv6.seal(report), false);
+        codec.outbox.addControl(flow.from(), Icmpv6.seal(report), false);
         codec.tally.increment(FragrepCounter.REPORTS_SENT);
     }
 }

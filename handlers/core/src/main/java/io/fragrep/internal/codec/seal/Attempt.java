@@ -4,7 +4,7 @@ import io.fragrep.internal.noise.Handshake;
 
 /** A handshake that we have begun. Each of its initiations holds the same Noise message, so that any answer fits. */
 final class Attempt {
-    final Route route;
+    final Keys keys;
     final int index;
     final Handshake handshake;
     final byte[] message;
@@ -12,10 +12,9 @@ final class Attempt {
 
     byte[] cookie = new byte[SealedFormat.COOKIE_LENGTH];
     int initiations;
-    long sentAt;
 
-    Attempt(Route route, int index, Handshake handshake, byte[] message, long now) {
-        this.route = route;
+    Attempt(Keys keys, int index, Handshake handshake, byte[] message, long now) {
+        this.keys = keys;
         this.index = index;
         this.handshake = handshake;
         this.message = message;

@@ -1,10 +1,12 @@
 package io.fragrep.internal.codec.seal;
 
 import io.fragrep.internal.noise.Aead;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.Unpooled;
 import org.jspecify.annotations.Nullable;
 
@@ -16,7 +18,7 @@ import org.jspecify.annotations.Nullable;
  * </pre>
  *
  * Kind stands for the Next Header. The Token is the low half of the destination address, or in a reply of the source.
- * The other address is fe80::, since a codec with a key has the instance 0.
+ * The other address is fe80::, since with a key it is the session that names the connection.
  */
 final class DataCipher {
     private static final int SHORT_HEADER = 12;
@@ -27,34 +29,46 @@ final class DataCipher {
     private static final byte[] NOTHING = {};
 
     private final Aead aead;
+    private final ByteBufAllocator allocator;
 
     // The JDK's cipher is fastest on arrays. They grow to the largest datagram.
     private ByteBuf plain = Unpooled.wrappedBuffer(new byte[Ipv6Header.LENGTH]);
     private byte[] sealed = new byte[Ipv6Header.LENGTH];
 
-    DataCipher(Aead aead) {
+    DataCipher(Aead aead, ByteBufAllocator allocator) {
+        this.allocator = allocator;
         this.aead = aead;
     }
 
-    /** Tells whether the engine's datagram belongs to a flow of the peer's. */
-    static boolean isReply(ByteBuf datagram, int at) {
-        return datagram.getLong(at + Ipv6Header.SOURCE + Long.BYTES) != 0;
+    /** Seals each of a run's datagrams. It is then as long as it was. */
+    void seal(Session session, Outbox.Run run) {
+        ByteBuf out = allocator.ioBuffer(run.length());
+        try {
+            for (int offset = 0; offset < run.length(); offset += run.segment) {
+                seal(session, run.buffer(), run.at() + offset, Math.min(run.segment, run.length() - offset), out);
+            }
+            run.replaceWithSealed(out.retain());
+        } finally {
+            out.release();
+        }
     }
 
-    /** Appends one of the engine's datagrams, sealed. It is as long as it was. */
-    void seal(Session session, ByteBuf datagram, int at, int length, ByteBuf out) {
+    private void seal(Session session, ByteBuf datagram, int at, int length, ByteBuf out) {
         reserve(length);
-        boolean reply = isReply(datagram, at);
+        long source = datagram.getLong(at + Ipv6Header.SOURCE + Long.BYTES);
+        boolean reply = source != 0;
         int kind = kindOf(Ipv6Header.nextHeader(datagram, at));
         plain.setInt(0, (reply ? REPLY : 0) | kind << 28 | (datagram.getInt(at) & REST));
-        plain.setLong(4, datagram.getLong(at + (reply ? Ipv6Header.SOURCE : Ipv6Header.DESTINATION) + Long.BYTES));
+        plain.setLong(4, reply ? source : datagram.getLong(at + Ipv6Header.DESTINATION + Long.BYTES));
         datagram.getBytes(at + Ipv6Header.LENGTH, plain.array(), SHORT_HEADER, length - Ipv6Header.LENGTH);
         sealPlain(session, length - SAVED, out);
     }
 
-    /** Appends a datagram that holds nothing. */
-    void sealKeepalive(Session session, ByteBuf out) {
+    /** Returns a datagram that holds nothing. */
+    ByteBuf keepalive(Session session) {
+        ByteBuf out = allocator.ioBuffer(SealedFormat.DATA_OVERHEAD);
         sealPlain(session, 0, out);
+        return out;
     }
 
     /**
@@ -88,7 +102,7 @@ final class DataCipher {
         int counter = session.nextCounter();
         aead.seal(session.keys().sending(), counter, NOTHING, plain.array(), length, sealed, 0);
         out.writeInt(SealedFormat.DATA)
-                .writeInt(session.peerIndex)
+                .writeInt(session.terms.peerIndex())
                 .writeInt(counter)
                 .writeBytes(sealed, 0, length + Aead.TAG_LENGTH);
     }

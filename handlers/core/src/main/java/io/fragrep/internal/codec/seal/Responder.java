@@ -3,14 +3,11 @@ package io.fragrep.internal.codec.seal;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.count.Tally;
-import io.fragrep.internal.ip.RateLimit;
-import io.fragrep.internal.ip.RecentMap;
 import io.fragrep.internal.keys.Secret;
 import io.fragrep.internal.noise.Handshake;
 import io.fragrep.internal.noise.Sha256;
 import io.fragrep.internal.noise.X25519;
 import io.fragrep.metrics.FragrepCounter;
-import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.nio.ByteBuffer;
 import java.security.MessageDigest;
@@ -30,35 +27,24 @@ final class Responder {
     /** A cookie is good in its own period and the next. */
     private static final long COOKIE_PERIOD = SECONDS.toNanos(15);
 
-    /** The last quarter of the budget is shared out among hosts, at this many handshakes a second. */
-    private static final int PER_HOST = 10;
-
     /** An initiation that has been answered. */
-    private static final class Answered {
-        final Session session;
-        final byte[] response;
-
-        Answered(Session session, byte[] response) {
-            this.session = session;
-            this.response = response;
-        }
-    }
+    @SuppressWarnings("ArrayRecordComponent") // It is never compared.
+    private record Answered(Session session, byte[] response) {}
 
     /** By their Noise message, in order of age. */
     private final Map<ByteBuffer, Answered> recent = new LinkedHashMap<>();
 
-    private final Map<InetAddress, RateLimit> hosts = new RecentMap<>(MAX_RECENT);
-    private final SealContext context;
+    private final Sealer sealer;
     private final Tally tally;
     private final HandshakeBudget budget;
     private final byte[] cookieKey;
     private final SeenInitiations seen;
 
-    Responder(SealContext context, long now) {
-        this.context = context;
-        tally = context.codec.tally;
+    Responder(Sealer sealer, long now) {
+        this.sealer = sealer;
+        tally = sealer.tally;
         budget = new HandshakeBudget(now);
-        cookieKey = context.randomBytes(Sha256.LENGTH);
+        cookieKey = sealer.randomBytes(Sha256.LENGTH);
         seen = new SeenInitiations(now);
     }
 
@@ -67,7 +53,7 @@ final class Responder {
         ByteBuffer fields = ByteBuffer.wrap(initiation);
         Secret secret = initiation.length < SealedFormat.INITIATION_LENGTH
                 ? null
-                : context.keys.withId(fields.getLong(SealedFormat.KEY_ID));
+                : sealer.table.withId(fields.getLong(SealedFormat.KEY_ID));
         if (secret == null) {
             tally.increment(FragrepCounter.UNAUTHENTIC);
             return;
@@ -78,26 +64,26 @@ final class Responder {
             return;
         }
         byte[] first = SealedFormat.bodyOf(initiation, SealedFormat.INITIATION_HEADER);
-        if (!SealedFormat.hasValidMac(initiation, context.sha, secret, first)) {
+        if (!SealedFormat.hasValidMac(initiation, sealer.sha, secret, first)) {
             tally.increment(FragrepCounter.UNAUTHENTIC);
             return;
         }
         seen.add(mac);
 
-        sweep(now);
+        sealer.sweep(now);
         int peerIndex = fields.getInt(SealedFormat.SENDERS_INDEX);
         Answered answered = recent.get(ByteBuffer.wrap(first));
-        Attempt own = context.routes.attempt(peerIndex);
+        Attempt own = sealer.attempts.get(peerIndex);
         if (own != null && Arrays.equals(own.message, first)) {
             // Answering it would let a mirror pass our messages off as the peer's.
             tally.increment(FragrepCounter.REPLAYED);
-        } else if (answered != null && answered.session.secret == secret) {
+        } else if (answered != null && answered.session.terms.secret() == secret) {
             repeat(answered, from);
         } else if (isUnderLoad(now) && !hasCookie(initiation, from, now)) {
             tally.increment(FragrepCounter.HANDSHAKES_DEFERRED);
             byte[] cookie = cookie(from, Math.floorDiv(now, COOKIE_PERIOD));
-            context.send(from, SealedFormat.answer(SealedFormat.COOKIE, peerIndex, cookie, context.sha, secret, first));
-        } else if (mayCompute(from.getAddress(), now)) {
+            sealer.send(from, SealedFormat.answer(SealedFormat.COOKIE, peerIndex, cookie, sealer.sha, secret, first));
+        } else if (budget.take(secret, from, now)) {
             respond(secret, peerIndex, first, from, now);
         } else {
             tally.increment(FragrepCounter.HANDSHAKES_DEFERRED);
@@ -106,7 +92,7 @@ final class Responder {
 
     void sweep(long now) {
         while (!recent.isEmpty() && now - eldest().getValue().session.createdAt >= Session.UNCONFIRMED_LIFETIME) {
-            forgetEldest();
+            forget(recent.remove(eldest().getKey()));
         }
     }
 
@@ -115,56 +101,50 @@ final class Responder {
             tally.increment(FragrepCounter.REPLAYED);
         } else {
 
-            context.send(from, answered.response);
+            sealer.send(from, answered.response);
         }
     }
 
     private void respond(Secret secret, int peerIndex, byte[] first, InetSocketAddress from, long now) {
-        Handshake handshake = context.newHandshake(secret);
-        byte[] name = handshake.readFirst(first);
-        if (name == null
-                || (secret.nameTag != 0
-                        && secret.nameTag == ByteBuffer.wrap(name).getLong())) {
-            tally.increment(name == null ? FragrepCounter.UNAUTHENTIC : FragrepCounter.REPLAYED);
+        Handshake handshake = sealer.newHandshake(secret);
+        byte[] request = handshake.readFirst(first);
+        ByteBuffer fields = request == null ? null : ByteBuffer.wrap(request);
+        if (fields == null || (fields.getLong() == secret.nameTag && secret.nameTag != 0)) {
+            tally.increment(fields == null ? FragrepCounter.UNAUTHENTIC : FragrepCounter.REPLAYED);
             return;
         }
-        int index = context.routes.newIndex();
-        byte[] payload = ByteBuffer.allocate(Integer.BYTES).putInt(index).array();
-        byte[] body = handshake.writeSecond(context.randomBytes(X25519.LENGTH), payload);
+        int index = sealer.newIndex();
+        int process = fields.remaining() >= Integer.BYTES + Long.BYTES ? fields.getInt() : 0;
+        Session.Terms terms = new Session.Terms(secret, index, peerIndex, process, process == 0 ? 0 : fields.getLong());
+        byte[] both = ByteBuffer.allocate(2 * Integer.BYTES)
+                .putInt(index)
+                .putInt(sealer.process)
+                .array();
+        byte[] payload = process == 0 ? Arrays.copyOf(both, Integer.BYTES) : both;
+        byte[] body = handshake.writeSecond(sealer.randomBytes(X25519.LENGTH), payload);
         if (body == null) {
             tally.increment(FragrepCounter.UNAUTHENTIC);
             return;
         }
         if (recent.size() >= MAX_RECENT) {
-            forgetEldest();
+            // A key that floods pushes out its own.
+            forget(recent.remove(recent.entrySet().stream()
+                    .filter(entry -> entry.getValue().session.terms.secret() == secret)
+                    .findFirst()
+                    .orElse(eldest())
+                    .getKey()));
         }
-        Session session = new Session(secret, index, peerIndex, handshake.split(), false, now);
-        byte[] response = SealedFormat.answer(SealedFormat.RESPONSE, peerIndex, body, context.sha, secret, first);
-        context.routes.add(session);
+
+        Session session = sealer.start(terms, handshake, false, now);
+        byte[] response = SealedFormat.answer(SealedFormat.RESPONSE, peerIndex, body, sealer.sha, secret, first);
+
         forget(recent.remove(ByteBuffer.wrap(first)));
         recent.put(ByteBuffer.wrap(first), new Answered(session, response));
-        context.send(from, response);
+        sealer.send(from, response);
     }
 
     private boolean isUnderLoad(long now) {
         return budget.left(now) < 0.5 || recent.size() >= MAX_RECENT / 2;
-    }
-
-    private boolean mayCompute(InetAddress host, long now) {
-        double left = budget.left(now);
-        if (left <= 0) {
-            return false;
-        }
-        if (left < 0.25) {
-            RateLimit share = hosts.computeIfAbsent(host, key -> new RateLimit(PER_HOST, PER_HOST, now));
-            share.fill(now);
-            if (!share.isOpen()) {
-                return false;
-            }
-            share.spend(1);
-        }
-        budget.spend();
-        return true;
     }
 
     private boolean hasCookie(byte[] initiation, InetSocketAddress from, long now) {
@@ -179,7 +159,7 @@ final class Responder {
                 .putLong(period)
                 .putInt(address.getPort())
                 .array();
-        byte[] mac = context.sha.hmac(cookieKey, when, address.getAddress().getAddress());
+        byte[] mac = sealer.sha.hmac(cookieKey, when, address.getAddress().getAddress());
         return Arrays.copyOf(mac, SealedFormat.COOKIE_LENGTH);
     }
 
@@ -187,13 +167,9 @@ final class Responder {
         return recent.entrySet().iterator().next();
     }
 
-    private void forgetEldest() {
-        forget(recent.remove(eldest().getKey()));
-    }
-
     private void forget(@Nullable Answered answered) {
-        if (answered != null && !answered.session.confirmed) {
-            context.routes.end(answered.session);
+        if (answered != null && answered.session.owner == null) {
+            sealer.end(answered.session);
         }
     }
 }

@@ -16,14 +16,15 @@ import java.util.Arrays;
  *
  * <pre>
  * initiation | F1 00 00 00 | Key ID (8)    | Sender's Index (4) | Serial (4) | Cookie (16) |
- *            | Ephemeral (32) | {Name (8)} | Tag (16) | MAC (16) |
- * response   | F2 00 00 00 | Index (4)     | Ephemeral (32) | {Sender's Index (4)} | Tag (16)   | MAC (16) |
+ *            | Ephemeral (32) | {Name (8) | Process (4) | Connection (8)} | Tag (16) | MAC (16) |
+ * response   | F2 00 00 00 | Index (4)     | Ephemeral (32) | {Sender's Index (4) | Process (4)} | Tag (16) | MAC (16) |
  * cookie     | F3 00 00 00 | Index (4)     | Cookie (16)    | MAC (16) |
  * data       | F4 00 00 00 | Index (4)     | Counter (4)    | {a datagram, or nothing} | Tag (16) |
  * </pre>
  *
  * An Index is the receiver's name for the handshake, and then for its session. A MAC covers what stands before it, and
- * then the initiation's Ephemeral. No answer is longer than an initiation.
+ * then the initiation's Ephemeral. No answer is longer than an initiation. Before version 3 there is no Process
+ * or Connection.
  */
 final class SealedFormat {
     static final int INITIATION = 0xF1 << 24;
@@ -58,7 +59,7 @@ final class SealedFormat {
 
     /** Builds an attempt's next initiation. The Serial makes each one new to the responder. */
     static byte[] initiation(Attempt attempt, Sha256 sha) {
-        Secret secret = attempt.route.secret;
+        Secret secret = attempt.keys.secret;
         ByteBuffer out = ByteBuffer.allocate(INITIATION_HEADER + attempt.message.length + MAC_LENGTH);
         out.putInt(INITIATION).putLong(secret.id).putInt(attempt.index).putInt(attempt.initiations++);
         out.put(attempt.cookie).put(attempt.message);
@@ -80,6 +81,11 @@ final class SealedFormat {
     /** What stands between a header and the MAC. */
     static byte[] bodyOf(byte[] datagram, int header) {
         return Arrays.copyOfRange(datagram, header, datagram.length - MAC_LENGTH);
+    }
+
+    /** Reads a payload's Process, which is 0 where an older peer has left it out. */
+    static int readProcess(ByteBuffer payload) {
+        return payload.remaining() >= Integer.BYTES ? payload.getInt() : 0;
     }
 
     private static byte[] macOf(byte[] datagram, Sha256 sha, Secret secret, byte[] first) {

@@ -2,18 +2,19 @@ package io.fragrep.internal.codec.seal;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
-import io.fragrep.internal.codec.common.Access;
 import io.fragrep.internal.keys.Secret;
 import io.fragrep.internal.noise.Handshake;
+import io.fragrep.internal.queue.Outbox;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** What one handshake yields: a key and a count for each direction, good for a few minutes. */
-final class Session {
+public final class Session implements Outbox.Seal {
     /** RFC 9001 section 6.6: AES-GCM's limit for confidentiality, in datagrams of up to 64 KiB. */
     static final int MAX_DATAGRAMS = 1 << 23;
 
-    static final long LIFETIME = Access.SESSION_NANOS;
+    /** For so long a sealed datagram can still be opened, if somebody on the path has held it back. */
+    public static final long LIFETIME = SECONDS.toNanos(180);
 
     /** A responder forgets a session that is not used for so long, since its initiation may have been a replay. */
     static final long UNCONFIRMED_LIFETIME = SECONDS.toNanos(10);
@@ -28,37 +29,61 @@ final class Session {
     private static final long INITIATOR_RENEWS = SECONDS.toNanos(120);
     private static final long RESPONDER_RENEWS = SECONDS.toNanos(150);
 
-    final Secret secret;
-    final int index;
-    final int peerIndex;
+    /**
+     * What a handshake has agreed. The last two are 0 with a peer from before version 3.
+     *
+     * @param process names the peer's codec, and so shows a restart
+     * @param connection the id of the connection that the initiator wanted it for
+     */
+    public record Terms(Secret secret, int index, int peerIndex, int process, long connection) {}
+
+    public final Terms terms;
+
     final long createdAt;
     final ReplayWindow window = new ReplayWindow();
 
-    /** Where it was set up. A responder learns that from the first datagram. */
+    /** Null until it is known which connection a responder's session is for. */
     @Nullable
-    Route home;
+    Keys owner;
 
     /** Where its newest datagram came from. */
-    @Nullable
-    Route latest;
+    Outbox.@Nullable To from;
 
-    /** The last other places that it has been heard from, of which {@link #latest} may be one. */
-    final @Nullable Route[] visited = new Route[2];
+    /** How long the handshake took, which is at least a round trip. */
+    long delay;
+
+    /** When something was last sealed under it. */
+    long sealedAt;
 
     /** Whether the peer has shown that it has the keys too. */
     boolean confirmed;
 
+    private final DataCipher cipher;
     private final boolean initiated;
     private Handshake.@Nullable Keys keys;
     private int sent;
 
-    Session(Secret secret, int index, int peerIndex, Handshake.Keys keys, boolean initiated, long now) {
-        this.secret = secret;
-        this.index = index;
-        this.peerIndex = peerIndex;
+    Session(Terms terms, DataCipher cipher, Handshake.Keys keys, boolean initiated, long now) {
+        this.terms = terms;
+        this.cipher = cipher;
         this.keys = keys;
         this.initiated = initiated;
         createdAt = now;
+        sealedAt = now - LIFETIME;
+    }
+
+    public Keys.@Nullable Owner owner() {
+        return owner == null ? null : owner.owner;
+    }
+
+    @Override
+    public boolean seal(Outbox.Run run, long now) {
+        if (!canSeal(1 + (run.length() - 1) / run.segment, now)) {
+            return false;
+        }
+        sealedAt = now;
+        cipher.seal(this, run);
+        return true;
     }
 
     Handshake.Keys keys() {
@@ -93,6 +118,6 @@ final class Session {
     }
 
     private boolean lives(long now) {
-        return keys != null && now - createdAt < LIFETIME && !secret.isWithdrawn();
+        return keys != null && now - createdAt < LIFETIME && !terms.secret.isWithdrawn();
     }
 }

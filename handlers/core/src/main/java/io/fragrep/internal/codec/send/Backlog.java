@@ -12,8 +12,9 @@ import io.fragrep.message.MessageGivenUpEvent;
 import io.fragrep.message.UndeliveredMessageException;
 import io.fragrep.message.UndeliveredReason;
 import io.fragrep.metrics.FragrepCounter;
-import java.net.InetSocketAddress;
+import java.util.ArrayList;
 import java.util.Iterator;
+import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -29,13 +30,13 @@ public final class Backlog {
     /** On a very slow link the default deadline would allow only a few rounds of repair. */
     private static final int PATIENT_ROUND_TRIPS = 32;
 
+    public static final String CLOSED = "the channel closed or the codec was removed";
+
+    private static final String EVICTED = "another peer needed its memory";
     private static final long ENDLESS = DAYS.toNanos(365);
 
     final Lane[] lanes;
     final Path path;
-
-    /** The address that the application writes to. The path may have followed the peer to another. */
-    final InetSocketAddress recipient;
 
     final byte[] ipHeader;
 
@@ -59,9 +60,9 @@ public final class Backlog {
         this.context = context;
         this.path = path;
         codec = context.codec;
-        recipient = path.address();
+
         lanes = new Lane[] {new Lane(now), new Lane(now), new Lane(now)};
-        ipHeader = FlowHeader.template(codec.instance, path.token);
+        ipHeader = FlowHeader.template(path.peer.source(), path.token);
         // RFC 7739: a counter for each destination, from a random start.
         nextId = flushedId = codec.random.nextInt();
         heardAt = excusedAt = now;
@@ -132,6 +133,7 @@ public final class Backlog {
             OutboundMessage message = lane.next();
             if (message != null
                     && message.firstId - flushedId < 0
+                    && !message.isResting(now)
                     && gate.letsPass(message)
                     && (best == null || (backlogged ? lane.served < best.served : message.firstId - bestId < 0))) {
                 best = lane;
@@ -192,9 +194,12 @@ public final class Backlog {
     void onWritten(OutboundMessage message, @Nullable Throwable failure, boolean closed) {
         context.inSocket -= path.answers ? 0 : 1;
         if (closed && path.answers) {
-            codec.events.fail(message.promise, undelivered(message, UndeliveredReason.CLOSED, failure));
-        } else if (closed || (failure != null && !path.answers)) {
-            tellGivenUp(message, closed ? UndeliveredReason.CLOSED : UndeliveredReason.SEND_FAILED, failure);
+            codec.events.fail(message.promise, undelivered(message, UndeliveredReason.CLOSED, CLOSED, failure));
+        } else if (closed) {
+            tellGivenUp(message, undelivered(message, UndeliveredReason.CLOSED, CLOSED, failure));
+        } else if (failure != null && !path.answers) {
+            String why = "the socket refused a part of it";
+            tellGivenUp(message, undelivered(message, UndeliveredReason.SEND_FAILED, why, failure));
         } else {
             codec.events.succeed(message.promise);
         }
@@ -224,7 +229,9 @@ public final class Backlog {
     void expire(long now) {
         for (Lane lane : lanes) {
             while (lane.oldest != null && now - deadline(lane, lane.oldest.message) >= 0) {
-                giveUp(lane, lane.oldest.message, UndeliveredReason.DEADLINE);
+                String why =
+                        "not confirmed within the deadline of " + codec.settings.deadlineNanos() / 1_000_000 + " ms";
+                giveUp(lane, lane.oldest.message, UndeliveredReason.DEADLINE, why);
             }
             expireQueued(lane, now);
         }
@@ -251,28 +258,52 @@ public final class Backlog {
                 OutboundMessage message = queued.next();
                 if (!(spareInvited && message.invited)) {
                     queued.remove();
-                    giveUp(lane, message, UndeliveredReason.QUEUE_FULL);
+                    giveUp(lane, message, UndeliveredReason.QUEUE_FULL, EVICTED);
                     return;
                 }
             }
             for (OutboundPacket p = lane.newest; p != null; p = p.previous) {
                 if (!(spareInvited && p.message.invited)) {
-                    giveUp(lane, p.message, UndeliveredReason.QUEUE_FULL);
+                    giveUp(lane, p.message, UndeliveredReason.QUEUE_FULL, EVICTED);
                     return;
                 }
             }
         }
     }
 
-    void giveUpAll(UndeliveredReason reason) {
+    /** Gives up every message that is longer than a size, which may be -1. */
+    public void giveUpOver(int size, UndeliveredReason reason, String why) {
         for (Lane lane : lanes) {
-            while (lane.oldest != null) {
-                giveUp(lane, lane.oldest.message, reason);
+            for (OutboundPacket p = lane.oldest; p != null; p = p.next) {
+                if (p.message.size > size && p.message.firstPacket == p) {
+                    giveUp(lane, p.message, reason, why);
+                }
             }
-            while (!lane.queue.isEmpty()) {
-                giveUp(lane, lane.queue.remove(), reason);
+            for (int left = lane.queue.size(); left > 0; left--) {
+                OutboundMessage message = lane.queue.remove();
+                if (message.size > size) {
+                    giveUp(lane, message, reason, why);
+                } else {
+                    lane.queue.add(message);
+                }
             }
         }
+    }
+
+    /** Takes over the messages of a backlog that has sent nothing, in the order of their writes. */
+    void takeOver(Backlog other) {
+        List<OutboundMessage> messages = new ArrayList<>();
+        for (Lane lane : other.lanes) {
+            messages.addAll(lane.queue);
+            lane.queue.clear();
+        }
+        messages.sort((one, another) -> one.firstId - another.firstId);
+        for (OutboundMessage message : messages) {
+            other.queuedBytes -= message.size;
+            other.charge(message, -1);
+            add(message.write, message.invited, message.since);
+        }
+        flush();
     }
 
     private long deadline(Lane lane, OutboundMessage message) {
@@ -296,37 +327,31 @@ public final class Backlog {
 
     private void expireQueued(Lane lane, long now) {
         while (!lane.queue.isEmpty() && now - queueDeadline(lane.queue.element()) >= 0) {
-            giveUp(lane, lane.queue.remove(), UndeliveredReason.QUEUE_TIMEOUT);
+            long limit = codec.settings.maxQueueDelayNanos() / 1_000_000;
+            String why = "still unsent after the maxQueueDelay of " + limit + " ms";
+            giveUp(lane, lane.queue.remove(), UndeliveredReason.QUEUE_TIMEOUT, why);
         }
     }
 
-    private void giveUp(Lane lane, OutboundMessage message, UndeliveredReason reason) {
-        tellGivenUp(message, reason, lastSocketError);
+    private void giveUp(Lane lane, OutboundMessage message, UndeliveredReason reason, String why) {
+        tellGivenUp(message, undelivered(message, reason, why, lastSocketError));
         end(lane, message);
     }
 
-    private void tellGivenUp(OutboundMessage message, UndeliveredReason reason, @Nullable Throwable socketError) {
-        UndeliveredMessageException cause = undelivered(message, reason, socketError);
+    private void tellGivenUp(OutboundMessage message, UndeliveredMessageException cause) {
+        Write write = message.write;
         codec.events.fail(message.promise, cause);
-        codec.events.fire(new MessageGivenUpEvent(recipient, message.size, cause));
+        codec.events.run(() -> write.writer().onEvent(new MessageGivenUpEvent(write.recipient(), message.size, cause)));
         codec.tally.increment(FragrepCounter.MESSAGES_GIVEN_UP);
     }
 
     private UndeliveredMessageException undelivered(
-            OutboundMessage message, UndeliveredReason reason, @Nullable Throwable socketError) {
-        String why = switch (reason) {
-            case DEADLINE ->
-                "not confirmed within the deadline of " + codec.settings.deadlineNanos() / 1_000_000 + " ms";
-            case QUEUE_TIMEOUT ->
-                "still unsent after the maxQueueDelay of " + codec.settings.maxQueueDelayNanos() / 1_000_000 + " ms";
-            case SEND_FAILED -> "the socket refused a part of it";
-            case QUEUE_FULL, TOO_MANY_PEERS -> "the peer takes nothing, and another needed its place";
-            default -> "the channel closed or the codec was removed";
-        };
-        if (codec.access.awaitsHandshake(path.address())) {
-            why += "; the handshake got no answer, so the peer is down or out of reach, or has a different key or none";
+            OutboundMessage message, UndeliveredReason reason, String why, @Nullable Throwable socketError) {
+        String text = "gave up " + message.size + " bytes for " + message.write.recipient() + ": " + why;
+        if (path.peer.awaitsHandshake()) {
+            text +=
+                    "; the handshake got no answer, so the peer is down or out of reach, or has a different key or none";
         }
-        String text = "gave up " + message.size + " bytes for " + recipient + ": " + why;
         return new UndeliveredMessageException(reason, text, socketError);
     }
 

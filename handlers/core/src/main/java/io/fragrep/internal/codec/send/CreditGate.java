@@ -131,10 +131,11 @@ final class CreditGate {
     private void request(int floor, long now) {
         ByteBuf request = codec.allocator.ioBuffer(ControlMessage.REQUEST_PACKET);
         int firstId = waiting == null ? floor : waiting.firstId;
-        ControlMessage.start(request, codec.instance, path.token, ControlMessage.REQUEST, firstId)
+        ControlMessage.start(request, path.peer.source(), path.token, ControlMessage.REQUEST, firstId)
                 .writeInt(waiting == null ? 0 : waiting.size)
                 .writeInt(floor);
-        codec.outbox.addControl(path.address(), Icmpv6.seal(request), false);
+        request.setInt(0, request.getInt(0) | path.boundFlag());
+        codec.outbox.addControl(path.peer, Icmpv6.seal(request), false);
         if (!awaitsAnswer && path.throttle.bytesInFlight() == 0) {
             path.awaitReport(now);
         }

@@ -1,5 +1,7 @@
 package io.fragrep.internal.codec.send;
 
+import static java.util.concurrent.TimeUnit.SECONDS;
+
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.codec.path.Stamp;
@@ -10,11 +12,26 @@ import io.fragrep.internal.wire.Credit;
 import io.fragrep.internal.wire.Report;
 import io.fragrep.message.UndeliveredReason;
 import io.fragrep.metrics.FragrepCounter;
+import io.fragrep.metrics.PathStatus;
 import io.netty.buffer.ByteBuf;
+import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
 /** The sending half of a connection. The path says how much may leave, and this says which fragments. */
 public final class Outbound {
+
+    private record Status(
+            Duration smoothedRoundTrip,
+            double lossRate,
+            int mtu,
+            long windowBytes,
+            long queuedBytes,
+            boolean isWritable,
+            double parityRatio)
+            implements PathStatus {}
+
+    /** What was learned about a path is not trusted for longer than this. */
+    private static final long PATH_LIFETIME = SECONDS.toNanos(60);
 
     public final Backlog backlog;
     public final Path path;
@@ -41,26 +58,40 @@ public final class Outbound {
 
     /** Queues a message and takes over its payload, if there is memory for it. */
     public boolean accept(Write write, long now) {
+        if (backlog.isEmpty() && now - share.lastWriteAt > PATH_LIFETIME) {
+            path.startAfresh(now);
+            gate.onCredit(Credit.UNLIMITED);
+        }
         return context.memory.accept(share, write, now);
     }
 
-    public long lastWriteAt() {
-        return share.lastWriteAt;
+    /** Takes over the messages of a sending half that has sent nothing. */
+    public void takeOver(Outbound other) {
+        backlog.takeOver(other.backlog);
+        context.memory.update(other.share);
+        context.memory.update(share);
     }
 
     public boolean isWritable() {
         return !share.backedUp;
     }
 
-    public double parityRatio() {
-        return protector.recentRatio();
+    public PathStatus status() {
+        return new Status(
+                Duration.ofNanos(path.roundTrip.smoothed()),
+                path.lossRate.recent(),
+                path.mtu(),
+                path.throttle.windowBytes(),
+                backlog.queuedBytes(),
+                isWritable(),
+                protector.recentRatio());
     }
 
     /** Gives up every message. */
-    public void close(UndeliveredReason reason) {
-        backlog.giveUpAll(reason);
+    public void close(UndeliveredReason reason, String why) {
+        backlog.giveUpOver(-1, reason, why);
         path.markKnown();
-        context.memory.remove(share);
+        context.memory.close(share);
     }
 
     // A turn.
@@ -79,7 +110,7 @@ public final class Outbound {
 
     /** Resends lost fragments of one packet, and tells whether there were any. */
     public boolean repair(long now) {
-        OutboundPacket packet = repairs.next();
+        OutboundPacket packet = repairs.next(now);
         if (packet == null || !fit(packet, now)) {
             return packet != null;
         }
@@ -120,9 +151,10 @@ public final class Outbound {
         }
         packet.firstStamp = first == 0 ? packet.stamps[0] : packet.firstStamp;
         packet.sent += count;
+        packet.message.fragmentsSent += count;
         int offset = first * packet.segment;
         int bytes = Math.min(count * packet.segment, packet.length - offset);
-        codec.outbox.add(path.address(), packet.buffer, packet.at + offset, bytes, packet.segment);
+        codec.outbox.add(path.peer, packet.buffer, packet.at + offset, bytes, packet.segment);
         codec.tally.add(FragrepCounter.FRAGMENTS_SENT, count);
         if (packet.count() > 1) {
             path.wantLargerMtu();
@@ -143,7 +175,7 @@ public final class Outbound {
 
     /** Ends a turn, and tells whether there is more that only the path holds back. */
     public boolean endTurn(long now) {
-        boolean hasData = nextLane(now) != null || repairs.next() != null || protector.hasRows();
+        boolean hasData = nextLane(now) != null || repairs.next(now) != null || protector.hasRows();
         gate.endTurn(backlog, now);
         return hasData;
     }
@@ -190,7 +222,7 @@ public final class Outbound {
 
     public void onSoftError(int code, int advised, long now) {
         if (advice == null) {
-            advice = new SizeAdvice(codec, backlog.recipient);
+            advice = new SizeAdvice(codec, path.peer);
         }
         advice.onSoftError(code, advised, now);
     }
@@ -254,7 +286,7 @@ public final class Outbound {
     }
 
     /** No report is owed while nothing is in flight and it is we who wait, for the pacer or for credit. */
-    private boolean awaitsReport() {
+    public boolean awaitsReport() {
         if (!path.answers) {
             return false;
         }
@@ -266,7 +298,7 @@ public final class Outbound {
             return true;
         }
         boolean unconfirmed = backlog.hasPackets() || path.throttle.isBacklogged();
-        return unconfirmed && !path.throttle.isPaced() && !gate.isHolding();
+        return unconfirmed && !path.throttle.isPaced() && !gate.isHolding() && !repairs.isResting();
     }
 
     /** Tells whether a packet's fragments still fit the path. If not, it is cut again and all of it is due. */
@@ -288,6 +320,7 @@ public final class Outbound {
 
     private void resend(OutboundPacket packet, Bitmap ordinals, int kind, boolean withParity, long now) {
         context.builder.unshare(packet);
+        repairs.onResent(packet, kind == Stamp.RETRY && path.unanswered() > 1 ? 0 : ordinals.size(), now);
         int copies = withParity ? protector.onRepairs(packet, ordinals.size(), now) : 0;
         ByteBuf out = codec.allocator.ioBuffer((ordinals.size() + copies) * packet.segment);
         try {
@@ -314,7 +347,7 @@ public final class Outbound {
         int size = packet.sizeOf(ordinal);
         int at = out.writerIndex();
         path.label(out.writeBytes(packet.buffer, packet.at + ordinal * packet.segment, size), at, 0);
-        codec.outbox.add(path.address(), out, at, size, size);
+        codec.outbox.add(path.peer, out, at, size, size);
         codec.tally.increment(FragrepCounter.FRAGMENTS_RESENT);
     }
 }

@@ -12,6 +12,7 @@ final class OutboundMessage implements Outbox.Follower {
     /** Roughly the heap that a message costs, so that empty ones fill a queue too. */
     static final int OVERHEAD = 256;
 
+    final Write write;
     final @Nullable Promise<Void> promise;
     final int size;
     final int label;
@@ -33,6 +34,16 @@ final class OutboundMessage implements Outbox.Follower {
     @Nullable
     OutboundPacket firstPacket;
 
+    /** The fragments that have been sent once, and those sent again since a packet of it last arrived whole. */
+    int fragmentsSent;
+
+    int resentInVain;
+
+    /** While its repairs get nowhere, it rests between them: for this long, and until when. */
+    long restNanos;
+
+    long restsUntil;
+
     // Its writes to the socket.
     private final Backlog backlog;
     private int openWrites;
@@ -42,6 +53,7 @@ final class OutboundMessage implements Outbox.Follower {
 
     OutboundMessage(Backlog backlog, Write write, int firstId, boolean invited, long now) {
         this.backlog = backlog;
+        this.write = write;
         this.payload = write.payload();
         this.size = payload.readableBytes();
         this.label = write.label();
@@ -49,7 +61,7 @@ final class OutboundMessage implements Outbox.Follower {
         this.packets = MessageHeader.packetCount(size);
         this.firstId = firstId;
         this.invited = invited;
-        this.since = now;
+        this.since = restsUntil = now;
     }
 
     boolean isParcel() {
@@ -63,6 +75,10 @@ final class OutboundMessage implements Outbox.Follower {
     /** The payload bytes that are in no packet yet. */
     int unbuiltBytes() {
         return packetsBuilt == packets ? 0 : size - packetsBuilt * MessageHeader.MAX_DATA;
+    }
+
+    boolean isResting(long now) {
+        return restNanos > 0 && now - restsUntil < 0;
     }
 
     void releasePayload() {

@@ -47,7 +47,7 @@ final class PacketBuilder {
         ByteBuf payload = message.payload;
         int from = payload.readerIndex() + index * MessageHeader.MAX_DATA;
         int crc = codec.crc
-                .start(codec.instance, path.token, id, fields.getInt(0))
+                .start(path.peer.source(), path.token, id, fields.getInt(0))
                 .add(prefix, MessageHeader.FLOOR)
                 .finish(payload, from, header.dataLength());
         fields.putInt(MessageHeader.CRC, crc);
@@ -83,7 +83,7 @@ final class PacketBuilder {
         for (int row = group.rowsSent; row < group.rowsSent + count; row++) {
 
             new ParityHeader(group.packets.get(0).id, group.packets.size(), fragments, row, group.size)
-                    .write(out, codec.instance, path.token);
+                    .write(out, path.peer.source(), path.token);
             code.writeRow(row, out);
         }
         return fragments == ParityHeader.UNSTATED ? Icmpv6.seal(out) : out;

@@ -130,7 +130,7 @@ final class Protector {
                 group.stamp = path.sendExtra(size, now);
                 path.label(rows, i * size, 0);
             }
-            codec.outbox.add(path.address(), rows, 0, count * size, size);
+            codec.outbox.add(path.peer, rows, 0, count * size, size);
             rows.release();
             codec.tally.add(FragrepCounter.PARITY_SENT, count);
             group.rowsSent += count;

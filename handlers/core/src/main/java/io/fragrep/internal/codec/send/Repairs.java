@@ -1,6 +1,7 @@
 package io.fragrep.internal.codec.send;
 
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.codec.path.Stamp;
@@ -16,12 +17,20 @@ final class Repairs {
     private static final int MAX_TAIL = 3;
     private static final double LOSS_FOR_TAIL_RETRIES = 0.001;
 
+    /** A message rests when it has been resent twice over, and so many fragments more, with nothing to show for it. */
+    private static final int SPARE_REPAIRS = 12;
+
+    private static final long MAX_REST = SECONDS.toNanos(4);
+
     private final Backlog backlog;
     private final Path path;
     private final CreditGate gate;
     private final Bitmap scratch;
     private final Bitmap fresh;
     private int turn;
+
+    /** The message that last began a rest, until that ends. */
+    private @Nullable OutboundMessage resting;
 
     /** Whether an overtaken fragment is being given time, and until when. */
     private boolean hasSuspect;
@@ -60,7 +69,7 @@ final class Repairs {
             }
         }
         long newest = path.newestArrived();
-        path.measure(next() != null, now);
+        path.measure(next(now) != null, now);
         if (newestPacket != null && newest == tailStamp) {
             watchTail(newestPacket, now);
         }
@@ -112,6 +121,11 @@ final class Repairs {
 
     /** Judges the fragments that were overtaken and have had their time since. */
     void onTime(long now) {
+        if (resting != null && !resting.isResting(now)) {
+            resting = null;
+            hasSuspect = true;
+            suspectDue = now;
+        }
         if (!hasSuspect || now - suspectDue < 0) {
             return;
         }
@@ -127,22 +141,43 @@ final class Repairs {
 
     long nextDeadline(long latest) {
         long next = hasSuspect ? Deadlines.earlier(latest, suspectDue) : latest;
+        next = resting == null ? next : Deadlines.earlier(next, resting.restsUntil);
         return tail == null ? next : Deadlines.earlier(next, tailDue);
     }
 
     /** The packet whose repair is next. The lanes take turns, so that none waits for long on a slow link. */
     @Nullable
-    OutboundPacket next() {
+    OutboundPacket next(long now) {
         for (int i = 0; i < backlog.lanes.length; i++) {
             Queue<OutboundPacket> queue = backlog.lanes[(turn + i) % backlog.lanes.length].repairs;
             for (OutboundPacket packet = queue.peek(); packet != null; packet = queue.peek()) {
-                if (!packet.lost.isEmpty() && gate.admits(packet.message)) {
+                if (!packet.lost.isEmpty() && gate.admits(packet.message) && !packet.message.isResting(now)) {
                     return packet;
                 }
                 queue.remove().awaitsRepair = false;
             }
         }
         return null;
+    }
+
+    /**
+     * Counts repairs. A receiver of an older version cannot say that it refuses a message, and just reports it missing
+     * again and again. So repairs that get nowhere back off, to one packet's worth after each rest.
+     */
+    void onResent(OutboundPacket packet, int fragments, long now) {
+        OutboundMessage message = packet.message;
+        message.resentInVain += fragments;
+        int limit = 2 * message.fragmentsSent + SPARE_REPAIRS;
+        if (message.resentInVain > limit) {
+            message.resentInVain = limit - packet.count() + 1;
+            message.restNanos = Math.min(MAX_REST, Math.max(2 * message.restNanos, path.roundTrip.timeout()));
+            message.restsUntil = now + message.restNanos;
+            resting = message;
+        }
+    }
+
+    boolean isResting() {
+        return resting != null;
     }
 
     void passTurn() {
@@ -192,6 +227,10 @@ final class Repairs {
             packet.lost.removeAll(fresh);
             packet.staleUntil = now + path.staleTime(now);
             noteProgress(packet, now);
+            if (received.isFull()) {
+                packet.message.resentInVain = 0;
+                packet.message.restNanos = 0;
+            }
         }
         // The receiver sends the full bitmap for a parcel's last packet only when it has the whole parcel.
         if (received.isFull() && packet.isLastOfMessage() && packet.sent == packet.count()) {
@@ -263,7 +302,7 @@ final class Repairs {
                 path.onLost(stamp, packet.sizeOf(ordinal));
             }
         }
-        if (!isLeftToParity(packet, now)) {
+        if (!isLeftToParity(packet, now) && (packet.message.restNanos == 0 || isDue(packet.message.restsUntil, now))) {
             queue(packet);
         }
     }

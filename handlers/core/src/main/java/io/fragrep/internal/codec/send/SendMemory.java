@@ -3,17 +3,21 @@ package io.fragrep.internal.codec.send;
 import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.common.CodecSettings;
+import io.fragrep.internal.codec.common.Party;
 import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.queue.Deadlines;
+import java.util.Collections;
 import java.util.Comparator;
+import java.util.HashMap;
 import java.util.LinkedHashSet;
+import java.util.Map;
 import java.util.NavigableSet;
 import java.util.Set;
 import java.util.TreeSet;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Shares the send memory among peers, and says when the channel is writable. Two rules hold.
+ * Shares the send memory among peers, and says when the channel is writable. Three rules hold.
  *
  * <p><b>Writable means accepted.</b> The channel turns unwritable while there is still room for the largest message,
  * and before that if all the peers being written to are backed up. A message that is written while it is writable is
@@ -21,6 +25,8 @@ import org.jspecify.annotations.Nullable;
  *
  * <p><b>The living come first.</b> A silent or stalled peer holds memory only until another needs it. A new one has the
  * benefit of the doubt for a moment, but only for its invited messages.
+ *
+ * <p><b>Keys share.</b> A key of a ring that holds much gives way to one that holds little.
  */
 public final class SendMemory {
     private enum Rank {
@@ -38,6 +44,7 @@ public final class SendMemory {
         long lastWriteAt;
         boolean backedUp;
         boolean stalled;
+        private final Party party;
 
         private final long serial;
 
@@ -45,6 +52,8 @@ public final class SendMemory {
         private long writtenThen;
 
         private boolean recent;
+        private int lowMark;
+        private int highMark;
 
         // As last counted.
         private Rank rank = Rank.NEW;
@@ -55,6 +64,7 @@ public final class SendMemory {
         private Share(Backlog backlog, long serial, long now) {
             this.backlog = backlog;
             this.serial = serial;
+            party = backlog.path.peer.party();
             lastWriteAt = now;
         }
 
@@ -82,14 +92,17 @@ public final class SendMemory {
     private final NavigableSet<Share> yielding = new TreeSet<>(
             Comparator.<Share, Boolean>comparing(share -> !share.isWeak()).thenComparingLong(share -> share.serial));
 
+    /** The shares of each key, and the keys that hold over an eighth of the memory. */
+    private final Map<Party, Set<Share>> byKey = new HashMap<>();
+
+    private final Set<Party> heavy = new LinkedHashSet<>();
+
     private final long limit;
     private final long writableLimit;
     private @Nullable Share latest;
     private long serial;
     private long written;
     private long writtenToLive;
-    private int lowMark;
-    private int highMark;
 
     /** All that is held, and the part of it that nobody may take. */
     private long bytes;
@@ -109,17 +122,19 @@ public final class SendMemory {
         writableLimit = limit - headroom - 2 * OutboundMessage.OVERHEAD;
     }
 
-    public void setWaterMarks(int low, int high) {
-        lowMark = low;
-        highMark = high;
-    }
-
     public long heldBytes() {
         return bytes;
     }
 
     public boolean isWritable() {
         return firmBytes <= writableLimit && (open > 0 || backedUp == 0);
+    }
+
+    /** Tells whether the memory invites a write to one peer, whose own queue may still be backed up. */
+    public boolean hasRoomFor(Party party) {
+        return party.isKey && !heavy.isEmpty()
+                ? party.sendBytes == 0 || (party.sendBytes <= limit / 2 && firmBytes <= writableLimit)
+                : firmBytes <= writableLimit;
     }
 
     /**
@@ -147,23 +162,38 @@ public final class SendMemory {
     }
 
     Share open(Backlog backlog, long now) {
-        return new Share(backlog, serial++, now);
+        Share share = new Share(backlog, serial++, now);
+        if (share.party.isKey) {
+            byKey.computeIfAbsent(share.party, party -> new LinkedHashSet<>()).add(share);
+        }
+        return share;
+    }
+
+    void close(Share share) {
+        remove(share);
+        Set<Share> ofKey = byKey.get(share.party);
+        if (ofKey != null && ofKey.remove(share) && ofKey.isEmpty()) {
+            byKey.remove(share.party);
+        }
     }
 
     boolean accept(Share share, Write write, long now) {
+        share.lowMark = write.writer().lowWaterMark();
+        share.highMark = write.writer().highWaterMark();
         update(share);
         long cost = write.payload().readableBytes() + (long) OutboundMessage.OVERHEAD;
-        boolean writable = isWritable();
+        boolean writable = write.writer().isForOnePeer() ? !share.backedUp && hasRoomFor(share.party) : isWritable();
         // Between writes to a live peer, one that may be dead must not fill the memory and so stop them.
         boolean doubtful = share.rank == Rank.NEW
                 && share.backedUp
                 && writtenToLive > share.writtenThen
                 && firmBytes + cost > writableLimit / 2;
         boolean invited = (writable || grace > 0) && !doubtful;
-        grace = writable ? highMark : grace - cost;
+        grace = writable ? share.highMark : grace - cost;
         // Uninvited, a peer may hold twice what it leaves free, so that there is room for another.
         long free = limit - cost - (firmBytes - share.firmBytes) - share.bytes;
-        boolean accepted = (invited || share.bytes <= 2 * free) && makeRoom(share, cost, invited);
+        boolean accepted = (invited || share.bytes <= 2 * free || richerKey(share, cost) != null)
+                && makeRoom(share, cost, invited);
         if (accepted) {
             share.backlog.add(write, invited, now);
         }
@@ -203,13 +233,18 @@ public final class SendMemory {
         share.backedUp = share.bytes > limit / 2
                 || share.rank == Rank.STALLED
                 || (share.backedUp
-                        ? queued >= Math.max(1, Math.max(lowMark, batch / 2))
-                        : queued > Math.max(highMark, batch));
+                        ? queued >= Math.max(1, Math.max(share.lowMark, batch / 2))
+                        : queued > Math.max(share.highMark, batch));
         share.counted = share.recent;
         count(share, 1);
+        if (share.party.isKey && share.party.sendBytes > limit / 8) {
+            heavy.add(share.party);
+        } else if (!heavy.isEmpty()) {
+            heavy.remove(share.party);
+        }
     }
 
-    void remove(Share share) {
+    private void remove(Share share) {
         recent.remove(share);
         share.recent = false;
         update(share);
@@ -217,6 +252,7 @@ public final class SendMemory {
 
     private void count(Share share, int sign) {
         bytes += sign * share.bytes;
+        share.party.sendBytes += sign * share.bytes;
         firmBytes += sign * share.firmBytes;
         if (share.counted) {
             backedUp += share.backedUp ? sign : 0;
@@ -251,11 +287,24 @@ public final class SendMemory {
             Share victim = yielding.isEmpty() || firmBytes + cost > limit ? null : yielding.first();
             if (victim == null
                     || (!firm && (share.isWeak() || (victim.rank == Rank.NEW && victim.serial >= share.serial)))) {
+                victim = firm ? richerKey(share, cost) : null;
+            }
+            if (victim == null) {
                 return false;
             }
-            victim.backlog.evict(victim.rank == Rank.NEW);
+            victim.backlog.evict(victim.rank == Rank.NEW && victim.bytes > victim.firmBytes);
             update(victim);
         }
         return true;
+    }
+
+    /** Returns the largest share of the key that holds most, if that is over twice what this share's key would hold. */
+    private @Nullable Share richerKey(Share share, long cost) {
+        return heavy.stream()
+                .max(Comparator.comparingLong(party -> party.sendBytes))
+                .filter(party -> party.sendBytes > 2 * (share.party.sendBytes + cost))
+                .map(party ->
+                        Collections.max(byKey.getOrDefault(party, Set.of()), Comparator.comparingLong(s -> s.bytes)))
+                .orElse(null);
     }
 }

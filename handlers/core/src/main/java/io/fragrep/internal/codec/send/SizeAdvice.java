@@ -1,24 +1,21 @@
 package io.fragrep.internal.codec.send;
 
 import io.fragrep.internal.codec.common.Context;
-import io.fragrep.internal.codec.common.EventQueue;
+import io.fragrep.internal.codec.common.Peer;
 import io.fragrep.internal.pmtu.SoftLimit;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.internal.wire.PacketTooBig;
 import io.fragrep.pmtu.AdvisedSizeEvent;
 import io.fragrep.pmtu.AdvisedSizeEvent.Reason;
-import java.net.InetSocketAddress;
 
 /** Turns a peer's soft errors into advice for the application (draft section 6). It recovers while messages flow. */
 final class SizeAdvice {
     private final SoftLimit limit;
-    private final InetSocketAddress peer;
-    private final EventQueue events;
+    private final Peer peer;
 
-    SizeAdvice(Context context, InetSocketAddress peer) {
+    SizeAdvice(Context context, Peer peer) {
         this.limit = new SoftLimit(Ipv6Header.MIN_MTU, Math.max(4, context.settings.maxMessageSize()));
         this.peer = peer;
-        this.events = context.events;
     }
 
     void onSoftError(int code, int advised, long now) {
@@ -38,6 +35,6 @@ final class SizeAdvice {
     }
 
     private void tell(Reason reason) {
-        events.fire(new AdvisedSizeEvent(peer, limit.size(), reason));
+        peer.tell(new AdvisedSizeEvent(peer.name(), limit.size(), reason));
     }
 }

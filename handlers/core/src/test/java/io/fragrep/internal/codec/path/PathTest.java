@@ -4,7 +4,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.fragrep.internal.codec.common.CodecSettings;
 import io.fragrep.internal.codec.common.Context;
+import io.fragrep.internal.codec.common.Party;
+import io.fragrep.internal.codec.common.Peer;
 import io.fragrep.internal.count.Tally;
+import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.wire.Credit;
 import io.fragrep.rate.RateController;
 import io.netty.buffer.UnpooledByteBufAllocator;
@@ -46,7 +49,8 @@ class PathTest {
             1500,
             UnpooledByteBufAllocator.DEFAULT,
             new Tally(),
-            new SplittableRandom(1));
+            new SplittableRandom(1),
+            0);
     private final Path path = newPath();
     private long now;
 
@@ -144,7 +148,7 @@ class PathTest {
     }
 
     private Path newPath() {
-        return new Path(context, new InetSocketAddress("2001:db8::1", 7000), 1, true, now);
+        return new Path(context, new FixedPeer(new InetSocketAddress("2001:db8::1", 7000)), 1, true, now);
     }
 
     private List<Long> sendAll(Path on) {
@@ -169,5 +173,42 @@ class PathTest {
         on.onArrived(stamp, false, true, now);
         on.measure(false, now);
         on.endFeedback(now);
+    }
+
+    private record FixedPeer(InetSocketAddress address) implements Peer {
+        @Override
+        public InetSocketAddress name() {
+            return address;
+        }
+
+        @Override
+        public long source() {
+            return 1;
+        }
+
+        @Override
+        public boolean isBound() {
+            return false;
+        }
+
+        @Override
+        public Party party() {
+            return new Party(address, false);
+        }
+
+        @Override
+        public boolean awaitsHandshake() {
+            return false;
+        }
+
+        @Override
+        public void tell(Object event) {
+            throw new AssertionError(event);
+        }
+
+        @Override
+        public Outbox.Seal seal() {
+            return null;
+        }
     }
 }

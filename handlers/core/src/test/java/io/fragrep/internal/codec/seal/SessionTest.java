@@ -14,7 +14,8 @@ class SessionTest {
     void itIsRenewedHalfWayToTheLimitOfRfc9001AndNeverPassesIt() {
         Secret secret = KeyTable.single(new byte[32]).of(new InetSocketAddress(1));
         SecretKeySpec key = new SecretKeySpec(new byte[32], "AES");
-        Session session = new Session(secret, 1, 2, new Handshake.Keys(key, key), true, 0);
+        Session session =
+                new Session(new Session.Terms(secret, 1, 2, 0, 0), null, new Handshake.Keys(key, key), true, 0);
 
         int sent = 0;
         while (!session.isDueForRenewal(0)) {
