@@ -90,7 +90,11 @@ final class Crowd implements AutoCloseable {
 
     /** Puts a new codec at a node's address, with no word from the old one. */
     Node restart(Node old, FragrepCodec.Builder settings) {
-        Node node = new Node(new FragrepCodec(settings.settings(), random));
+        return restart(old, new FragrepCodec(settings.settings(), random));
+    }
+
+    Node restart(Node old, ChannelHandler codec) {
+        Node node = new Node(codec);
         node.host = old.host.replace(node.channel);
         return node;
     }

@@ -25,4 +25,8 @@ final class Keys {
     static int typeOf(byte[] datagram) {
         return datagram[0] & 0xFF;
     }
+
+    static FragrepCodec.Builder keyedIf(boolean keyed) {
+        return keyed ? keyed() : FragrepCodec.builder();
+    }
 }

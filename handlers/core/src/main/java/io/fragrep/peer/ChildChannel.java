@@ -202,7 +202,7 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
     public void onWritabilityChanged() {
         ChannelOutboundBuffer buffer = unsafe().outboundBuffer();
         if (buffer != null && isRegistered()) {
-            boolean writable = connection.takesWritesFrom(this) && connection.isWritable();
+            boolean writable = connection.outlet.takesWritesFrom(this) && connection.outlet.isWritable();
             buffer.setUserDefinedWritability(Endpoint.WRITABILITY_BIT, writable);
         }
     }
@@ -228,7 +228,7 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
         if (!promise.isVoid() && promise.setUncancellable()) {
             closeFuture().addListener(closed -> promise.trySuccess());
         }
-        if (connection.takesWritesFrom(this)) {
+        if (connection.outlet.takesWritesFrom(this)) {
             endpoint.close(connection);
             onWritabilityChanged();
         }
@@ -299,7 +299,7 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
         if (!parent().eventLoop().inEventLoop()) {
             throw new IllegalStateException("call pathStatus on the channel's event loop");
         }
-        return connection.takesWritesFrom(this) ? Optional.of(endpoint.status(connection)) : Optional.empty();
+        return connection.outlet.takesWritesFrom(this) ? Optional.of(endpoint.status(connection)) : Optional.empty();
     }
 
     @Override

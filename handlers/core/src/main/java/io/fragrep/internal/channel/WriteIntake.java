@@ -88,7 +88,7 @@ final class WriteIntake implements Write.Writer {
     void write(Connection connection, Child child, ByteBuf payload, ChannelPromise promise, long now) {
         InetSocketAddress peer = connection.address();
         try {
-            if (!connection.takesWritesFrom(child)) {
+            if (!connection.outlet.takesWritesFrom(child)) {
                 refuse(peer, payload, promise, child, new ClosedChannelException());
             } else if (promise.setUncancellable()) {
                 engine.write(

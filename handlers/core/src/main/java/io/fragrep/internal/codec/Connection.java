@@ -9,7 +9,6 @@ import io.fragrep.internal.codec.path.Path;
 import io.fragrep.internal.codec.receive.Inbound;
 import io.fragrep.internal.codec.receive.Inbox;
 import io.fragrep.internal.codec.seal.Keys;
-import io.fragrep.internal.codec.seal.Session;
 import io.fragrep.internal.codec.send.Lane;
 import io.fragrep.internal.codec.send.Outbound;
 import io.fragrep.internal.codec.send.Write;
@@ -29,10 +28,10 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * All that we have to do with one peer, in both directions, through moves and renewals of keys. It owns the keys, the
- * sending half with its path, the flows that come in, and their inbox. {@link Newcomers} says who the peer is,
+ * sending half with its path, the flows that come in, and their inbox. {@link Identity} says who the peer is,
  * {@link Liveness} whether it is alive, and {@link Whereabouts} where it is. The methods below follow a message's way.
  */
-public final class Connection extends Actor implements Peer, Inbound.Owner, Keys.Owner {
+public final class Connection extends Actor implements Peer, Inbound.Owner {
     /** A turn is one segmented write, so that busy peers alternate. */
     private static final int TURN_BYTES = 62_000;
 
@@ -42,13 +41,9 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
     /** Nothing tells a connection that others have freed memory, or that another's peer has not moved after all. */
     private static final long LOOK_AGAIN = MILLISECONDS.toNanos(50);
 
-    /** Chosen by the end that opened it. Without a key it is the source of both directions' datagrams. */
-    final long id;
+    public final Outlet outlet;
 
-    /** Whether the peer opened it. What we send is then only for that process. */
-    final boolean isAccepted;
-
-    final @Nullable Keys keys;
+    final Identity who;
     final Liveness liveness;
     final Whereabouts whereabouts;
 
@@ -59,15 +54,9 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
     @Nullable
     Outbound outbound;
 
-    @Nullable
-    Child child;
-
     /** Where it is counted, or null once it has given its place up. */
     @Nullable
     Places places;
-
-    /** Changes when the peer restarts. It is 0 while unknown. */
-    long process;
 
     /** Whether another connection's peer may have moved to this address, and so may take over what is written here. */
     boolean waitsForMove;
@@ -76,15 +65,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
 
     private final Context context;
     private final Party party;
-    private Inbox inbox;
 
-    /** The highest version that both ends read, or 0 while unknown. */
-    private int version;
-
-    /** Whether the peer has shown that it has the connection under our id. */
-    private boolean confirmed;
-
-    private boolean writable = true;
     private long handshakeAt;
 
     Connection(
@@ -96,12 +77,11 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
             @Nullable Secret secret,
             long now) {
         super(engine);
-        this.id = id;
-        this.isAccepted = isAccepted;
+
         this.party = party;
         context = engine.context;
-        inbox = new Inbox(party);
-        keys = secret == null ? null : new Keys(Objects.requireNonNull(engine.sealer), secret, this, now);
+        who = new Identity(this, id, isAccepted, secret, now);
+        outlet = new Outlet(this);
         liveness = new Liveness(this, now);
         whereabouts = new Whereabouts(this, address, now);
     }
@@ -135,13 +115,10 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
         boolean hadMessages = isSending();
         boolean more = outbound != null && send(outbound, outbound.path, now);
         liveness.onTurn(now);
-        if (keys != null) {
-            tendKeys(keys, hadMessages, now);
+        if (who.keys != null) {
+            tendKeys(who.keys, hadMessages, now);
         }
-        if (child != null && writable != hasRoom()) {
-            writable = !writable;
-            context.events.run(child::onWritabilityChanged);
-        }
+        outlet.onTurn();
         return more;
     }
 
@@ -178,7 +155,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
         boolean needed =
                 liveness.isAsking() || ((hadMessages || awaitsReport) && (!isClosed() || liveness.awaitsSuccessor()));
         // An accepted address that has never answered may be forged.
-        boolean doubtful = isAccepted && own.isOpen(now) && path != null && !path.hasAnswered();
+        boolean doubtful = who.isAccepted && own.isOpen(now) && path != null && !path.hasAnswered();
         long next = needed ? own.tend(doubtful, now + Engine.FAR, now) : now + Engine.FAR;
         handshakeAt = liveness.isAsking() || isSending() ? next : now + Engine.FAR;
     }
@@ -200,7 +177,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
     @Override
     public void onHeard(Inbound flow, long now) {
         if (flow.isBound() && flow.key.source() == source()) {
-            onConfirmed();
+            who.onConfirmed();
         }
         seen(flow.from().address(), flow.key.source(), false, now);
     }
@@ -212,14 +189,14 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
 
     @Override
     public Inbox inbox() {
-        return inbox;
+        return outlet.inbox;
     }
 
     /** Tells whether a flow speaks for the peer. One that was only joined by its address may be forged. */
     boolean isPeers(Inbound flow) {
-        return keys != null
-                || flow.key.source() == id
-                || (Newcomers.processOf(flow.key.source()) == process
+        return who.keys != null
+                || flow.key.source() == who.id
+                || (Identity.processOf(flow.key.source()) == who.process
                         && (outbound == null || !outbound.path.hasAnswered()));
     }
 
@@ -230,10 +207,12 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
             return;
         }
         if (source == source()) {
-            onConfirmed();
+            who.onConfirmed();
         }
         seen(from, source, false, now);
-        whereabouts.askCandidate(now);
+        if (!isClosed()) {
+            whereabouts.onPing(now);
+        }
     }
 
     private void seen(InetSocketAddress from, long source, boolean isReport, long now) {
@@ -287,9 +266,9 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
     /** The peer has answered a ping, and has not denied the connection. */
     void onAlive(Notice notice, long now) {
         if (notice == Notice.OPEN) {
-            onConfirmed();
+            who.onConfirmed();
         } else if (notice == Notice.NONE) {
-            version = ControlMessage.CREDIT_VERSION;
+            who.onOlderPeer();
         }
         if (isGone()) {
             outbound().onAnswer(ControlMessage.MIN_PACKET, ControlMessage.CREDIT_VERSION, now);
@@ -323,12 +302,12 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
 
     // Keys.
 
-    @Override
-    public void onResponse(Session session, long now) {
-        if (onSession(session, now) && outbound != null) {
+    /** Our handshake has been answered after so long. What waited for it may leave. */
+    void onHandshake(long delay, long now) {
+        if (outbound != null) {
             Path path = outbound.path;
-            path.onHandshake(Objects.requireNonNull(keys).delay());
-            if (path.state() == Path.State.CLOSED) {
+            path.onHandshake(delay);
+            if (hasPeerLeft()) {
                 // A codec that is closing still shakes hands, but answers no probe.
                 path.probe(ControlMessage.MIN_PACKET);
             } else if (path.isGone() || path.isInDoubt()) {
@@ -338,49 +317,18 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
         wake();
     }
 
-    /** Takes a session, unless it is with another process than the connection is for. */
-    boolean onSession(Session session, long now) {
-        Keys own = Objects.requireNonNull(keys);
-        if (version != 0 && process != session.terms.process()) {
-            liveness.end(Ending.RESET, now);
-            own.clear();
-            if (isAccepted || !liveness.mayReopen()) {
-                return false;
-            }
-        }
-        process = session.terms.process();
-        version = process == 0 ? ControlMessage.CREDIT_VERSION : ControlMessage.CONNECTION_VERSION;
-        own.adopt(session, now);
-        return true;
-    }
-
     boolean canSeal(long now) {
-        return keys == null || keys.isOpen(now);
-    }
-
-    boolean hasShakenHands() {
-        return keys != null && version != 0;
+        return who.keys == null || who.keys.isOpen(now);
     }
 
     @Override
     public boolean awaitsHandshake() {
-        return keys != null && keys.awaitsHandshake();
+        return who.keys != null && who.keys.awaitsHandshake();
     }
 
     @Override
     public @Nullable Keys seal() {
-        return keys;
-    }
-
-    @Nullable
-    Secret secret() {
-        return keys == null ? null : keys.secret;
-    }
-
-    void dropKeys() {
-        if (keys != null) {
-            keys.clear();
-        }
+        return who.keys;
     }
 
     // Time.
@@ -410,60 +358,28 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
         for (int i = 0; i < flows.size(); i++) {
             next = flows.get(i).nextDeadline(next, now);
         }
-        if (waitsForMove || (child != null && !writable && !engine.sending.memory.hasRoomFor(party))) {
+        if (waitsForMove || outlet.awaitsMemory()) {
             next = Deadlines.earlier(next, now + LOOK_AGAIN);
         }
-        return keys == null ? next : Deadlines.earlier(next, handshakeAt);
+        return who.keys == null ? next : Deadlines.earlier(next, handshakeAt);
     }
 
     /** The best guess at how long an answer takes, or 0. */
     long roundTripNanos() {
         return outbound != null && outbound.path.roundTrip.smoothed() > 0
                 ? outbound.path.roundTrip.timeout()
-                : keys != null ? keys.delay() : whereabouts.here().delay;
+                : who.keys != null ? who.keys.delay() : whereabouts.here().delay;
     }
 
     // What follows from a change of state or place.
 
-    void onAppeared(long now) {
-        if (child == null && engine.children != null) {
-            attach(engine.children.childFor(this), now);
-        } else if (!inbox.isOpen()) {
-            openInbox();
-        }
-    }
-
     /** Another connection has come from this one's address, so somebody is there. */
     void onSignOfLife(long now) {
-        if (keys != null) {
-            keys.hurry(now);
+        if (who.keys != null) {
+            who.keys.hurry(now);
         }
         liveness.appear(now);
         wake();
-    }
-
-    /** Gives the connection a child. One that we opened is dialled, so that the peer confirms it. */
-    public void attach(Child newChild, long now) {
-        child = newChild;
-        writable = true;
-        boolean hasAppeared = inbox.isOpen() || liveness.state() == Liveness.State.OPEN;
-        inbox = inbox.isOpen() ? new Inbox(party) : inbox;
-        if (hasAppeared) {
-            openInbox();
-        }
-        if (!isAccepted && !confirmed) {
-            liveness.dial(Objects.requireNonNull(engine.children).timeoutNanos(), now);
-        }
-        wake();
-    }
-
-    private void openInbox() {
-        Child reader = child;
-        Inbox opened = inbox;
-        engine.receiving.deliveries.open(opened, reader);
-        if (reader != null) {
-            context.events.run(() -> reader.onOpened(opened));
-        }
     }
 
     /** The peer has proved a new address. What was written there while it did so goes first to this connection. */
@@ -478,7 +394,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
         }
         PeerMovedEvent event = new PeerMovedEvent(name(), from, address());
         context.events.fire(event);
-        tellChild(event);
+        outlet.tellChild(event);
     }
 
     void onEnded(Ending why, boolean givesUp, long now) {
@@ -487,23 +403,10 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
             outbound.backlog.giveUpOver(-1, why.reason, why.why);
             outbound.account(now);
         }
-        Child ended = child;
-        Inbox left = inbox;
-        engine.receiving.deliveries.open(left, left.isOpen() ? left.reader() : ended);
-        if (ended != null) {
-            context.events.run(() -> ended.onEnded(why, left));
-        }
-        child = null;
-        inbox = new Inbox(party);
+        outlet.onEnded(why);
         waitsForMove = false;
-        process = keys == null && !isAccepted ? 0 : process;
-        wake();
-    }
 
-    /** The process at a dialled address may be another one now. */
-    void onReopened() {
-        confirmed = false;
-        version = keys == null ? 0 : version;
+        wake();
     }
 
     void stopSending(Ending why) {
@@ -512,22 +415,6 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
             engine.table.dropToken(outbound.path.token, this);
             outbound = null;
         }
-    }
-
-    // For a child.
-
-    /** Tells whether this child may still write. */
-    public boolean takesWritesFrom(Child writer) {
-        return child == writer && liveness.state() != Liveness.State.CLOSING && !engine.isClosing();
-    }
-
-    /** Tells whether a write is invited. If not, the child hears when that changes. */
-    public boolean isWritable() {
-        if (writable != hasRoom()) {
-            writable = !writable;
-            wake();
-        }
-        return writable;
     }
 
     /** Ends the connection once its messages are confirmed, or the linger is over. */
@@ -541,23 +428,11 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
         return startSending(now).status();
     }
 
-    private boolean hasRoom() {
-        return child != null
-                && takesWritesFrom(child)
-                && (outbound == null || outbound.isWritable())
-                && engine.sending.memory.hasRoomFor(party);
-    }
-
     // Facts.
 
     @Override
-    public long id() {
-        return id;
-    }
-
-    @Override
     public long source() {
-        return keys == null ? id : 0;
+        return who.keys == null ? who.id : 0;
     }
 
     @Override
@@ -577,20 +452,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
 
     @Override
     public boolean isBound() {
-        return isAccepted || (child != null && confirmed);
-    }
-
-    /** Tells whether the peer must have the connection, so that a denial means that it has lost it. */
-    boolean isEstablished() {
-        return isAccepted || confirmed;
-    }
-
-    boolean speaksVersion3() {
-        return version == ControlMessage.CONNECTION_VERSION;
-    }
-
-    boolean isOlderPeer() {
-        return version == ControlMessage.CREDIT_VERSION;
+        return who.isAccepted || (outlet.child != null && who.isEstablished());
     }
 
     boolean isClosed() {
@@ -618,27 +480,14 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
 
     @Override
     public void tell(Object event) {
-        if (child == null) {
+        if (outlet.child == null) {
             context.events.fire(event);
         }
-        tellChild(event);
-    }
-
-    /** A child that has yet to open hears of nothing. */
-    void tellChild(Object event) {
-        Child listener = child;
-        if (listener != null && inbox.isOpen()) {
-            context.events.run(() -> listener.onEvent(event));
-        }
+        outlet.tellChild(event);
     }
 
     Outbound outbound() {
         return Objects.requireNonNull(outbound);
-    }
-
-    private void onConfirmed() {
-        confirmed = true;
-        version = ControlMessage.CONNECTION_VERSION;
     }
 
     private Outbound startSending(long now) {
@@ -648,8 +497,8 @@ public final class Connection extends Actor implements Peer, Inbound.Owner, Keys
             if (!flows.isEmpty() || whereabouts.here().answer != null) {
                 path.markKnown();
             }
-            if (keys != null) {
-                path.onHandshake(keys.isOpen(now) ? keys.delay() : Keys.ATTEMPT_LIFETIME);
+            if (who.keys != null) {
+                path.onHandshake(who.keys.isOpen(now) ? who.keys.delay() : Keys.ATTEMPT_LIFETIME);
             }
             outbound = new Outbound(engine.sending, path, now);
         }

@@ -114,7 +114,7 @@ final class ConnectionTable {
     @Nullable
     Connection withToken(long token, @Nullable Secret secret) {
         Connection connection = byToken.get(token);
-        return connection != null && connection.secret() == secret ? connection : null;
+        return connection != null && connection.who.secret() == secret ? connection : null;
     }
 
     @Nullable
@@ -152,7 +152,7 @@ final class ConnectionTable {
     /** Opens a closed connection again, if there is a place for it. */
     boolean reopen(Connection connection, long now) {
         if (connection.places == null) {
-            Places places = connection.isAccepted ? accepted : dialled;
+            Places places = connection.who.isAccepted ? accepted : dialled;
             closed.remove(connection);
             if (!places.makeRoom(connection.party(), now)) {
                 closed.add(connection);
@@ -184,10 +184,10 @@ final class ConnectionTable {
         connection.liveness.end(why, now);
         connection.liveness.stop();
         connection.stopSending(why);
-        connection.dropKeys();
+        connection.who.dropKeys();
         connection.whereabouts.clear();
         List.copyOf(connection.flows).forEach(flow -> removeFlow(connection, flow));
-        byId.remove(connection.id, connection);
+        byId.remove(connection.who.id, connection);
         if (connection.places != null || closed.remove(connection)) {
             leave(connection.party());
         }
@@ -212,7 +212,7 @@ final class ConnectionTable {
         connection.flows.add(flow);
         flows.put(flow.key, flow);
         flow.join(connection, connection.party());
-        if (connection.keys == null) {
+        if (connection.who.keys == null) {
             byId.putIfAbsent(flow.key.source(), connection);
         }
         return true;
@@ -224,7 +224,7 @@ final class ConnectionTable {
         connection.flows.remove(flow);
         extraFlows -= connection.flows.isEmpty() ? 0 : 1;
         lastFlow = null;
-        if (flow.key.source() != connection.id) {
+        if (flow.key.source() != connection.who.id) {
             byId.remove(flow.key.source(), connection);
         }
     }

@@ -121,10 +121,7 @@ public final class Engine {
             throw refusal(UndeliveredReason.TOO_MANY_PEERS, "a connection", address, "maxPeers is reached");
         }
         connection.waitsForMove = false;
-        if (connection.child == null) {
-            connection.attach(Objects.requireNonNull(children).childFor(connection), now);
-        }
-        return Objects.requireNonNull(connection.child);
+        return connection.outlet.attach(Objects.requireNonNull(children), now);
     }
 
     public boolean hasChildren() {
@@ -135,8 +132,8 @@ public final class Engine {
     public void serve(Child.Source source, long now) {
         children = source;
         for (Connection connection : table.all()) {
-            if (connection.child == null && connection.inbox().isOpen()) {
-                connection.attach(source.childFor(connection), now);
+            if (connection.inbox().isOpen()) {
+                connection.outlet.attach(source, now);
             }
         }
     }
@@ -145,9 +142,9 @@ public final class Engine {
     public void stopServing(boolean lingers, long now) {
         children = null;
         for (Connection connection : table.all()) {
-            if (connection.child != null && lingers) {
+            if (connection.outlet.child != null && lingers) {
                 connection.close(now);
-            } else if (connection.child != null) {
+            } else if (connection.outlet.child != null) {
                 connection.liveness.end(Ending.CLOSED_HERE, now);
             }
         }
@@ -257,8 +254,8 @@ public final class Engine {
         boolean hasPeers = sending.inSocket > 0;
         for (Connection connection : table.all()) {
             hasPeers |= connection.liveness.isSayingFarewell()
-                    || connection.child != null
-                    || (!connection.isClosed() && connection.speaksVersion3())
+                    || connection.outlet.child != null
+                    || (!connection.isClosed() && connection.who.speaksVersion3())
                     || connection.flows.stream().anyMatch(Inbound::wantsReports);
             if (connection.outbound != null && !connection.isGone()) {
                 awaited.add(connection);
@@ -328,7 +325,7 @@ public final class Engine {
 
     private void removeAll(Predicate<@Nullable Secret> test, Ending why, long now) {
         for (Connection connection : table.all()) {
-            if (test.test(connection.secret())) {
+            if (test.test(connection.who.secret())) {
                 table.remove(connection, why, now);
             }
         }

@@ -33,10 +33,10 @@ final class Farewell {
     Farewell(Connection owner, Ending why, boolean insistent, long now) {
         this.owner = owner;
         notice = why.notice;
-        withGoodbyes = why == Ending.LEAVING || !owner.speaksVersion3();
-        awaitsAnswer = insistent && !owner.isOlderPeer();
+        withGoodbyes = why == Ending.LEAVING || !owner.who.speaksVersion3();
+        awaitsAnswer = insistent && !owner.who.isOlderPeer();
         // A connection that was idle for minutes has no session.
-        handshakeBy = now + (owner.isGone() || !owner.hasShakenHands() ? 0 : owner.liveness.patience());
+        handshakeBy = now + (owner.isGone() || !owner.who.hasShakenHands() ? 0 : owner.liveness.patience());
         roundAt = now;
     }
 
@@ -64,14 +64,14 @@ final class Farewell {
     private void say(long now) {
         for (Inbound flow : owner.flows) {
             if (flow.wantsReports() && (rounds == 0 || now - flow.lastSeenAt() < MAY_AWAIT_REPORT)) {
-                flow.sendLastReport(owner.keys, withGoodbyes, now);
+                flow.sendLastReport(owner.who.keys, withGoodbyes, now);
             }
         }
         Path path = owner.outbound == null ? null : owner.outbound.path;
         if (withGoodbyes && rounds == 0 && path != null && path.answers && path.state() == Path.State.ANSWERING) {
             owner.engine.context.sendControl(owner, owner.source(), path.token, ControlMessage.GOODBYE, 0);
         }
-        if (awaitsAnswer || (rounds == 0 && owner.speaksVersion3())) {
+        if (awaitsAnswer || (rounds == 0 && owner.who.speaksVersion3())) {
             owner.whereabouts.here().send(owner.source(), notice, now);
         }
     }

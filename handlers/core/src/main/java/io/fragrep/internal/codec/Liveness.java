@@ -107,19 +107,20 @@ final class Liveness {
 
     /** Tells whether the peer has gone, and messages wait for whatever starts at its address. */
     boolean awaitsSuccessor() {
-        return state == State.CLOSED && !isFinal && !owner.isAccepted && owner.isSending();
+        return state == State.CLOSED && !isFinal && !owner.who.isAccepted && owner.isSending();
     }
 
     boolean mayReopen() {
-        return !isFinal && !engine.isLeaving();
+        return !isFinal && farewell == null && !engine.isLeaving();
     }
 
     /** An older peer cannot be told of an end, and stays with its address. So writes there go on in this connection. */
     boolean takesWrites() {
-        return state == State.CLOSED
-                ? awaitsSuccessor()
-                        || (!isFinal && !owner.speaksVersion3() && ending != Ending.PEER_LEFT && !owner.isAccepted)
-                : state != State.CLOSING;
+        if (state != State.CLOSED) {
+            return state != State.CLOSING;
+        }
+        boolean isOlder = ending.isOurChoice() ? owner.who.isOlderPeer() : !owner.who.speaksVersion3();
+        return awaitsSuccessor() || (isOlder && !isFinal && !owner.who.isAccepted && ending != Ending.PEER_LEFT);
     }
 
     boolean isAsking() {
@@ -155,7 +156,7 @@ final class Liveness {
         speaks = told != null || engine.table.at(owner.address()) == owner;
         state = State.OPEN;
         announce(PeerEvent.Kind.APPEARED);
-        owner.onAppeared(now);
+        owner.outlet.onAppeared(now);
     }
 
     /** The connection that had our address has gone, so this one now speaks for the peer there. */
@@ -168,11 +169,14 @@ final class Liveness {
     void onAnswer(Notice notice, long now) {
         if (farewell != null && notice != Notice.OPEN) {
             farewell.onAnswer();
+            isFinal |= notice != Notice.NONE;
         }
         if (state == State.CLOSED) {
             return;
         }
-        if (notice == Notice.NONE ? owner.speaksVersion3() : notice == Notice.UNKNOWN && owner.isEstablished()) {
+        if (notice == Notice.NONE
+                ? owner.who.speaksVersion3()
+                : notice == Notice.UNKNOWN && owner.who.isEstablished()) {
             end(Ending.RESET, now);
         } else if (notice.endsConnection() && notice != Notice.UNKNOWN) {
             end(Ending.of(notice), now);
@@ -221,12 +225,14 @@ final class Liveness {
             appear(now);
         }
         boolean wasOpen = state != State.CLOSED;
-        boolean hadChild = owner.child != null;
+        boolean hadChild = owner.outlet.child != null;
         // What was written to an address, and not to a process, is for whatever starts there next.
-        boolean keepsMessages = !owner.isAccepted && !hadChild && (why == Ending.PEER_LEFT || why == Ending.RESET);
-        boolean olderPeerMayGoOn = why.isOurChoice() && !owner.speaksVersion3();
+        boolean keepsMessages = !owner.who.isAccepted && !hadChild && (why == Ending.PEER_LEFT || why == Ending.RESET);
+        boolean olderPeerMayGoOn = why.isOurChoice() && !owner.who.speaksVersion3();
         boolean answerable = state != State.SILENT;
-        isFinal = !keepsMessages && !olderPeerMayGoOn && (!why.isOneSided() || (!owner.isAccepted && owner.isBound()));
+        isFinal = !keepsMessages
+                && !olderPeerMayGoOn
+                && (!why.isOneSided() || (!owner.who.isAccepted && owner.isBound()));
         state = State.CLOSED;
         ending = why;
         question = null;
@@ -245,7 +251,7 @@ final class Liveness {
         boolean awaitsReport = !hadChild && (why == Ending.PEER_LEFT || why == Ending.CLOSED_BY_PEER);
         owner.onEnded(why, !keepsMessages && !awaitsReport, now);
         // A forged restart must not free a place, or it could push out the memory of what was delivered.
-        if (!keepsMessages && (owner.keys != null || !why.isOneSided() || why == Ending.FORGOTTEN)) {
+        if (!keepsMessages && (owner.who.keys != null || !why.isOneSided() || why == Ending.FORGOTTEN)) {
             engine.table.retire(owner, now);
         }
         releaseRivals(now);
@@ -253,10 +259,10 @@ final class Liveness {
 
     /** Starts another life, in which the peer is yet to appear. */
     void reopen(long now) {
-        if (owner.isAccepted || (ending != Ending.PEER_LEFT && ending != Ending.RESET)) {
+        if (owner.who.isAccepted || (ending != Ending.PEER_LEFT && ending != Ending.RESET)) {
             owner.stopSending(ending);
         }
-        owner.onReopened();
+        owner.who.onReopened();
         state = State.OPENING;
         draining = false;
         farewell = null;
@@ -277,16 +283,16 @@ final class Liveness {
         }
         if (draining && farewell == null && now - closeAt >= 0) {
             draining = false;
-            if (owner.isAccepted || isFinal || owner.places == null) {
+            if (owner.who.isAccepted || isFinal || owner.places == null) {
                 owner.stopSending(ending);
-                owner.dropKeys();
+                owner.who.dropKeys();
             }
         }
         if (state == State.CLOSING && (!owner.isSending() || now - closeAt >= 0)) {
             end(Ending.CLOSED_HERE, now);
         }
         Child.Source times = engine.children;
-        if (question == null && owner.child != null && times != null && now - keepaliveAt(times) >= 0) {
+        if (question == null && owner.outlet.child != null && times != null && now - keepaliveAt(times) >= 0) {
             // Counted from the first ping, so that a pause of our own process ends no connection.
             ask(Question.KEEPALIVE, times.timeoutNanos() - (keepaliveAt(times) - heardAt), now);
         }
@@ -296,7 +302,8 @@ final class Liveness {
             owner.whereabouts.here().send(owner.source(), question == Question.DIAL ? Notice.OPEN : Notice.NONE, now);
             owner.whereabouts.askCandidate(now);
             // An address that has never answered may be a forged one.
-            boolean mayRepeat = !owner.isAccepted || owner.keys != null || owner.whereabouts.here().answer != null;
+            boolean mayRepeat =
+                    !owner.who.isAccepted || owner.who.keys != null || owner.whereabouts.here().answer != null;
             askAt = mayRepeat
                     ? now + Math.max(interval, question == Question.KEEPALIVE ? owner.roundTripNanos() : 0)
                     : now + 5 * question.longest;
@@ -319,7 +326,7 @@ final class Liveness {
         if (question != null) {
             return Deadlines.earlier(next, owner.canSeal(now) ? Deadlines.earlier(askAt, answerBy) : answerBy);
         }
-        return owner.child == null || engine.children == null
+        return owner.outlet.child == null || engine.children == null
                 ? next
                 : Deadlines.earlier(next, keepaliveAt(engine.children));
     }
@@ -327,7 +334,9 @@ final class Liveness {
     /** Each end waits a little longer than it must, by an amount of its own. So only one pings, and crowds spread out. */
     private long keepaliveAt(Child.Source times) {
         long spread = Math.min(times.keepaliveNanos(), times.timeoutNanos() - times.keepaliveNanos()) / 32;
-        return heardAt + times.keepaliveNanos() + spread * ((owner.id & 0xFF) + (owner.isAccepted ? 256 : 0)) / 256;
+        return heardAt
+                + times.keepaliveNanos()
+                + spread * ((owner.who.id & 0xFF) + (owner.who.isAccepted ? 256 : 0)) / 256;
     }
 
     private void ask(Question what, long timeout, long now) {
@@ -342,7 +351,7 @@ final class Liveness {
     private void onNoAnswer(long now) {
         if (question != Question.CHALLENGE) {
             end(Ending.TIMED_OUT, now);
-        } else if (owner.keys != null) {
+        } else if (owner.who.keys != null) {
             end(Ending.RESET, now);
         } else {
             question = null;
@@ -368,7 +377,7 @@ final class Liveness {
             told = kind;
         }
         if (kind != PeerEvent.Kind.CLOSED) {
-            owner.tellChild(event);
+            owner.outlet.tellChild(event);
         }
     }
 }

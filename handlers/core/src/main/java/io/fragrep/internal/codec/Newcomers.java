@@ -13,7 +13,7 @@ import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Says who a peer is: which connection a new flow, session or ping belongs to, and whether it is a restart of the peer
+ * Finds out which connection a new flow, session or ping belongs to, and whether it is a restart of the peer
  * that was at its address. A peer of version 3 names its connection by its id, or with a key by its session. An older
  * peer cannot, and is joined by its address, here and nowhere else.
  */
@@ -41,7 +41,7 @@ final class Newcomers {
         }
 
         long process() {
-            return session == null ? processOf(source) : session.terms.process();
+            return session == null ? Identity.processOf(source) : session.terms.process();
         }
 
         @Nullable
@@ -65,11 +65,6 @@ final class Newcomers {
         ids = new ConnectionIds(engine.context.random);
     }
 
-    /** Without a key, a process is known by a number of its flow. 0 is kept for one that is unknown. */
-    static long processOf(long number) {
-        return number == 0 ? -1 : number;
-    }
-
     static @Nullable Session sessionOf(Outbox.To from) {
         return from.seal() instanceof Session session ? session : null;
     }
@@ -78,11 +73,11 @@ final class Newcomers {
     @Nullable
     Connection forWriting(InetSocketAddress address, @Nullable Secret secret, long now) {
         Connection holder = table.at(address);
-        if (holder != null && holder.liveness.takesWrites() && holder.secret() == secret) {
+        if (holder != null && holder.liveness.takesWrites() && holder.who.secret() == secret) {
             return !holder.isClosed() || holder.isSending() || table.reopen(holder, now) ? holder : null;
         }
         Connection claimant = table.claimant(address, now);
-        if (claimant != null && secret != null && claimant.secret() == secret && claimant.liveness.takesWrites()) {
+        if (claimant != null && secret != null && claimant.who.secret() == secret && claimant.liveness.takesWrites()) {
             // Wherever it turns out to be, only the holder of its sessions can read it.
             return claimant;
         }
@@ -112,8 +107,8 @@ final class Newcomers {
         if (connection == null && session.terms.process() == 0) {
             connection = addressee != null || mayStartFlow ? addressee : holderOf(datagram.from.address());
         }
-        if (connection != null && connection.secret() == session.terms.secret()) {
-            connection.onSession(session, now);
+        if (connection != null && connection.who.secret() == session.terms.secret()) {
+            connection.who.adopt(session, now);
         }
     }
 
@@ -133,7 +128,7 @@ final class Newcomers {
         Connection holder = holderOf(newcomer.address());
         if (holder == null || holder.isClosed() || holder == newcomer) {
             newcomer.whereabouts.takeAddress();
-        } else if (holder.liveness.state() == Liveness.State.OPENING && !holder.isAccepted) {
+        } else if (holder.liveness.state() == Liveness.State.OPENING && !holder.who.isAccepted) {
             // Both ends have dialled at once.
             holder.onSignOfLife(now);
         }
@@ -158,28 +153,29 @@ final class Newcomers {
         boolean opens = connection == null || connection.isClosed();
         if (connection == null) {
             connection = accept(claim, now);
-        } else if (opens && (!connection.liveness.mayReopen() || (claim.bound && connection.isAccepted))) {
+        } else if (opens && (!connection.liveness.mayReopen() || (claim.bound && connection.who.isAccepted))) {
             return connection.liveness.notice();
         } else if (opens && !table.reopen(connection, now)) {
             return Notice.FULL;
-        } else if (opens && connection.isAccepted) {
+        } else if (opens && connection.who.isAccepted) {
             connection.whereabouts.restartAt(claim.from.address(), now);
         }
         if (connection == null) {
             return Notice.FULL;
         }
         if (claim.session != null && claim.session.owner() == null) {
-            connection.onSession(claim.session, now);
+            connection.who.adopt(claim.session, now);
         }
         boolean taken = newFlow == null || table.addFlow(connection, newFlow, now);
-        if (claim.session == null && connection.process == 0 && !claim.isOverheard()) {
-            connection.process =
-                    newFlow != null && isReply(connection, claim) ? processOf(newFlow.key.token()) : claim.process();
+        if (claim.session == null && connection.who.process == 0 && !claim.isOverheard()) {
+            connection.who.process = newFlow != null && isReply(connection, claim)
+                    ? Identity.processOf(newFlow.key.token())
+                    : claim.process();
         }
         if (connection.outbound != null) {
             connection.outbound.path.markKnown();
         }
-        Connection incumbent = opens && connection.isAccepted ? incumbentOf(connection) : null;
+        Connection incumbent = opens && connection.who.isAccepted ? incumbentOf(connection) : null;
         if (incumbent != null) {
             incumbent.liveness.challenge(connection, now);
         } else if (opens) {
@@ -198,15 +194,16 @@ final class Newcomers {
 
     /** An older peer shows the same id to all its peers, so from any other address that id proves nothing. */
     private @Nullable Connection named(Claim claim) {
-        if (claim.session != null && claim.session.owner() instanceof Connection owner) {
-            return owner;
+        if (claim.session != null && claim.session.owner() instanceof Identity owner) {
+            return owner.connection;
         }
         Connection connection = table.withId(claim.id());
-        if (connection == null || connection.secret() != claim.secret()) {
+        if (connection == null || connection.who.secret() != claim.secret()) {
             return null;
         }
-        boolean onlyThePeerKnows = connection.id == claim.id()
-                && (!connection.isAccepted || (!connection.isOlderPeer() && (claim.bound || claim.flow == null)));
+        boolean onlyThePeerKnows = connection.who.id == claim.id()
+                && (!connection.who.isAccepted
+                        || (!connection.who.isOlderPeer() && (claim.bound || claim.flow == null)));
         return claim.session != null
                         || onlyThePeerKnows
                         || connection.whereabouts.here().isFor(claim.from.address())
@@ -224,8 +221,8 @@ final class Newcomers {
             holder.liveness.end(Ending.RESET, now);
         }
         boolean mayBeOlder =
-                claim.flow != null && !holder.speaksVersion3() && (claim.session == null || claim.process() == 0);
-        boolean joins = (mayBeOlder || claim.isOverheard()) && holder.secret() == claim.secret();
+                claim.flow != null && !holder.who.speaksVersion3() && (claim.session == null || claim.process() == 0);
+        boolean joins = (mayBeOlder || claim.isOverheard()) && holder.who.secret() == claim.secret();
         return joins && holder.liveness.takesWrites() ? holder : null;
     }
 
@@ -236,7 +233,7 @@ final class Newcomers {
             return holder;
         }
         Connection claimant = table.lastClaimant(address);
-        return claimant != null && !claimant.isAccepted && claimant.whereabouts.hasReportedFromCandidate()
+        return claimant != null && !claimant.who.isAccepted && claimant.whereabouts.hasReportedFromCandidate()
                 ? claimant
                 : null;
     }
@@ -247,13 +244,13 @@ final class Newcomers {
      */
     private static boolean isReplaced(Connection holder, Claim claim, long now) {
         if (claim.session == null) {
-            boolean differs = holder.process != 0
-                    ? holder.process != claim.process()
-                    : claim.flow == null && holder.isOlderPeer();
-            boolean hasStake = holder.child != null || holder.isSending() || !holder.isAccepted;
-            return differs && !(holder.speaksVersion3() && hasStake) && !claim.isOverheard();
+            boolean differs = holder.who.process != 0
+                    ? holder.who.process != claim.process()
+                    : claim.flow == null && holder.who.isOlderPeer();
+            boolean hasStake = holder.outlet.child != null || holder.isSending() || !holder.who.isAccepted;
+            return differs && !(holder.who.speaksVersion3() && hasStake) && !claim.isOverheard();
         }
-        return (holder.hasShakenHands() && holder.process != claim.process())
+        return (holder.who.hasShakenHands() && holder.who.process != claim.process())
                 || (claim.flow != null && isNewProcess(holder, claim, claim.flow, now));
     }
 
@@ -261,9 +258,9 @@ final class Newcomers {
     private static boolean isNewProcess(Connection connection, Claim claim, Inbound flow, long now) {
         if (claim.session == null) {
             return isReply(connection, claim)
-                    && connection.speaksVersion3()
-                    && connection.process != 0
-                    && connection.process != processOf(flow.key.token());
+                    && connection.who.speaksVersion3()
+                    && connection.who.process != 0
+                    && connection.who.process != Identity.processOf(flow.key.token());
         }
         return claim.process() == 0
                 && connection.flows.stream()
@@ -273,7 +270,7 @@ final class Newcomers {
     }
 
     private static boolean isReply(Connection connection, Claim claim) {
-        return !connection.isAccepted && connection.id == claim.id();
+        return !connection.who.isAccepted && connection.who.id == claim.id();
     }
 
     /**
@@ -283,14 +280,14 @@ final class Newcomers {
     private @Nullable Connection incumbentOf(Connection newcomer) {
         Connection holder = holderOf(newcomer.address());
         if (holder != null && holder != newcomer && !holder.isClosed()) {
-            return holder.speaksVersion3() && holder.isEstablished() ? holder : null;
+            return holder.who.speaksVersion3() && holder.who.isEstablished() ? holder : null;
         }
         Set<Connection> ofKey = newcomer.party().isKey ? table.accepted.of(newcomer.party()) : Set.of();
         return ofKey.size() != 2
                 ? null
                 : ofKey.stream()
                         .filter(other -> other != newcomer && !other.isClosed())
-                        .filter(other -> other.process == 0 || other.process != newcomer.process)
+                        .filter(other -> other.who.process == 0 || other.who.process != newcomer.who.process)
                         .findAny()
                         .orElse(null);
     }

@@ -34,7 +34,7 @@ final class Ping {
 
     Ping(Connection owner, InetSocketAddress address) {
         this.owner = owner;
-        to = new Outbox.To(address, owner.keys);
+        to = new Outbox.To(address, owner.who.keys);
     }
 
     boolean isFor(InetSocketAddress address) {

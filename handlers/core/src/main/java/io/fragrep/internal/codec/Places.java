@@ -68,7 +68,7 @@ final class Places {
             Connection first = candidates.iterator().next();
             candidates.remove(first);
             candidates.add(first);
-            if (first.child != null || (first.isSending() && !first.isGone())) {
+            if (first.outlet.child != null || (first.isSending() && !first.isGone())) {
                 continue;
             }
             boolean quiet = first.isQuiet(quietNanos, now);

@@ -25,7 +25,8 @@ import org.jspecify.annotations.Nullable;
  * </ul>
  *
  * Otherwise somebody could open a connection under a forged address, move it to their own, and get what is written to
- * the first.
+ * the first. A peer that opened the connection and can show none of these is still followed if nothing waits for its old address,
+ * or if its old address once answered and is now lost. But later writes to that address then stay there.
  */
 final class Whereabouts {
     /** Writes to so many addresses that the peer has left still follow it, beside those to its first. */
@@ -33,7 +34,7 @@ final class Whereabouts {
 
     /**
      * Without a key, a peer that opens a connection is greeted with a ping. Its answer tells its version, and lets it take
-     * its address along when it moves. The ping waits a moment, since a peer that closes at once needs none.
+     * its address along when it moves. Unless it has a child, the ping waits a moment, since a peer that closes at once needs none.
      */
     private static final long GREETING_DELAY = MILLISECONDS.toNanos(20);
 
@@ -136,11 +137,20 @@ final class Whereabouts {
             return;
         }
         boolean urgent = ping == there || flow.needsAdmission();
-        boolean isNew = owner.isAccepted && owner.keys == null && !greetingWaits;
+        boolean isNew =
+                owner.who.isAccepted && owner.who.keys == null && (!greetingWaits || owner.outlet.child != null);
         boolean wanted = (ping.answer == null && (urgent || isNew)) || (ping == here && owner.isGone());
         if (wanted && ping.isDue(urgent, now) && flow.spend(ControlMessage.MIN_PACKET)) {
             ping.send(ping == here ? owner.source() : thereSource, ping == here ? Notice.NONE : Notice.MOVED, now);
         }
+    }
+
+    /** A ping has come, which pays for one of ours to its address, if that has yet to answer. */
+    void onPing(long now) {
+        if (!away && owner.who.isAccepted && owner.who.keys == null && here.answer == null && here.isDue(false, now)) {
+            here.send(owner.source(), Notice.NONE, now);
+        }
+        askCandidate(now);
     }
 
     /** Pings the candidate, if the peer was last heard from there. */
@@ -169,17 +179,18 @@ final class Whereabouts {
         InetSocketAddress from = here.to.address();
         boolean isFirst = PeerKey.isSame(from, name);
         boolean sameHost = from.getAddress().equals(next.to.address().getAddress());
-        boolean vouched = owner.keys != null || here.answer == Notice.OPEN || (isFirst && !owner.isAccepted);
+        boolean vouched = owner.who.keys != null || here.answer == Notice.OPEN || (isFirst && !owner.who.isAccepted);
         boolean knowsId = thereSource == owner.source();
-        boolean openedIt = knowsId && owner.isAccepted;
-        if (owner.keys != null
+        boolean openedIt = knowsId && owner.who.isAccepted;
+        boolean wasReached = owner.outbound != null && owner.outbound.path.hasAnswered();
+        if (owner.who.keys != null
                 || reported
                 || (knowsId && vouched && next.answer == Notice.OPEN)
                 || (openedIt && sameHost)) {
             moveTo(next, vouched || sameHost || isFirst, now);
-        } else if (openedIt && owner.outbound == null) {
+        } else if (openedIt && (wasReached ? owner.isGone() : !owner.isSending())) {
             moveTo(next, false, now);
-        } else if (openedIt && owner.isGone() && !owner.outbound().path.hasAnswered()) {
+        } else if (openedIt && owner.isGone()) {
             // What was written to the old address must not follow. The peer's next message starts afresh.
             owner.liveness.end(Ending.RESET, now);
         }
@@ -203,7 +214,7 @@ final class Whereabouts {
     private void startAt(InetSocketAddress address, long now) {
         name = address;
         here = new Ping(owner, address);
-        greetingWaits = owner.isAccepted && owner.keys == null;
+        greetingWaits = owner.who.isAccepted && owner.who.keys == null;
         greetAt = now + GREETING_DELAY;
     }
 

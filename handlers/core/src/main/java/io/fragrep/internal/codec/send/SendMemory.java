@@ -132,9 +132,10 @@ public final class SendMemory {
 
     /** Tells whether the memory invites a write to one peer, whose own queue may still be backed up. */
     public boolean hasRoomFor(Party party) {
-        return party.isKey && !heavy.isEmpty()
-                ? party.sendBytes == 0 || (party.sendBytes <= limit / 2 && firmBytes <= writableLimit)
-                : firmBytes <= writableLimit;
+        if (party.isKey && !heavy.isEmpty()) {
+            return party.sendBytes == 0 || (party.sendBytes <= limit / 2 && firmBytes <= writableLimit);
+        }
+        return firmBytes <= writableLimit;
     }
 
     /**
