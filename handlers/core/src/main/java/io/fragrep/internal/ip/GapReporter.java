@@ -24,7 +24,7 @@ import java.util.TreeSet;
  */
 public final class GapReporter {
     /** Reports about one packet with no new fragment in between. */
-    public static final int MAX_UNANSWERED = 10;
+    private static final int MAX_UNANSWERED = 10;
 
     /** What a pair costs its packet's credit: a report of its own. */
     static final int COST = Ipv6Header.LENGTH + Icmpv6.HEADER_LENGTH + Fragrep.PAIR_LENGTH;
@@ -39,26 +39,14 @@ public final class GapReporter {
     private static final long MAX_BACK_OFF = MILLISECONDS.toNanos(1000);
     private static final int MAX_ROUND_TRIPS = 1024;
 
-    /** A packet that may need reports. */
-    interface Subject {
-        PacketKey key();
+    /** A packet that may need reports, and the reporter's part of its state. */
+    static class Watch {
+        final PacketKey key;
 
         /** The Ordinals that have come. */
-        Bitmap ordinals();
+        final Bitmap ordinals;
 
-        /** The length of its fragmentable part, or -1 until the last fragment has come. */
-        int length();
-
-        /** Takes the cost of an answer from its credit, if that is there. */
-        boolean spend(int bytes);
-
-        /** There will be no more reports, unless a fragment comes. */
-        default void reportsEnded() {}
-    }
-
-    /** The reporter's part of a packet's state. */
-    static final class Watch {
-        final Subject packet;
+        final ReplyCredit credit;
         long serial;
         long queuedFor;
         long due;
@@ -68,9 +56,14 @@ public final class GapReporter {
         boolean reported;
         boolean whole;
 
-        Watch(Subject packet) {
-            this.packet = packet;
+        Watch(PacketKey key, Bitmap ordinals, ReplyCredit credit) {
+            this.key = key;
+            this.ordinals = ordinals;
+            this.credit = credit;
         }
+
+        /** There will be no more reports, unless a fragment comes. */
+        void reportsEnded() {}
     }
 
     private final NavigableSet<Watch> queue = new TreeSet<>((a, b) ->
@@ -104,13 +97,13 @@ public final class GapReporter {
             dequeue(watch);
             if (now - watch.due < 0) {
                 schedule(watch, watch.due);
-            } else if (isWorthReporting(watch) && watch.packet.spend(COST)) {
-                due.computeIfAbsent(watch.packet.key().addresses(), pair -> new ArrayList<>())
+            } else if (isWorthReporting(watch) && watch.credit.spend(COST)) {
+                due.computeIfAbsent(watch.key.addresses(), pair -> new ArrayList<>())
                         .add(watch);
                 repeatLater(watch, now);
             }
             if (!watch.queued) {
-                watch.packet.reportsEnded();
+                watch.reportsEnded();
             }
         }
         int maxPairs = Math.min(Fragrep.MAX_PAIRS, (mtu - COST) / Fragrep.PAIR_LENGTH + 1);
@@ -130,9 +123,9 @@ public final class GapReporter {
     }
 
     /** A new fragment has come and more are needed, or a whole packet has been found missing. */
-    void progressed(Watch watch, long now) {
+    void progressed(Watch watch, boolean hasLastFragment, long now) {
         answered(watch, now);
-        long quiet = now + (watch.packet.length() < 0 ? TAIL_PATIENCE * delayNanos : delayNanos);
+        long quiet = now + (hasLastFragment ? delayNanos : TAIL_PATIENCE * delayNanos);
         // The other repairs of the last report may be close behind this one.
         schedule(watch, watch.reported && watch.due - quiet > 0 ? watch.due : quiet);
     }
@@ -157,7 +150,7 @@ public final class GapReporter {
     private void answered(Watch watch, long now) {
         if (watch.unanswered > 0) {
             roundTrips
-                    .computeIfAbsent(watch.packet.key().addresses(), pair -> new ShortestDelay())
+                    .computeIfAbsent(watch.key.addresses(), pair -> new ShortestDelay())
                     .sample(now - watch.firstReportAt);
             watch.unanswered = 0;
         }
@@ -165,7 +158,7 @@ public final class GapReporter {
 
     /** With all 128 Ordinals in hand, what is missing cannot be asked for (draft section 5). */
     private static boolean isWorthReporting(Watch watch) {
-        return watch.whole || !watch.packet.ordinals().isFull();
+        return watch.whole || !watch.ordinals.isFull();
     }
 
     private void repeatLater(Watch watch, long now) {
@@ -176,7 +169,7 @@ public final class GapReporter {
         if (watch.whole || watch.unanswered == MAX_UNANSWERED) {
             return;
         }
-        ShortestDelay roundTrip = roundTrips.get(watch.packet.key().addresses());
+        ShortestDelay roundTrip = roundTrips.get(watch.key.addresses());
         long interval = roundTrip == null ? FIRST_GUESS_OF_INTERVAL : roundTrip.nanos() * 5 / 4 + 2 * delayNanos;
         long backedOff = interval << Math.max(0, watch.unanswered - TRIES_BEFORE_BACKING_OFF);
         schedule(watch, now + Math.max(interval, Math.min(MAX_BACK_OFF, backedOff)));
@@ -201,9 +194,7 @@ public final class GapReporter {
         addresses.destination().write(out);
         Fragrep.writeHeader(out, type);
         for (Watch watch : watches) {
-            Subject packet = watch.packet;
-            Fragrep.writePair(
-                    out, packet.key().identification(), watch.whole ? new Bitmap().fill() : packet.ordinals());
+            Fragrep.writePair(out, watch.key.identification(), watch.whole ? new Bitmap().fill() : watch.ordinals);
         }
         return Icmpv6.seal(out);
     }

@@ -38,14 +38,14 @@ final class LostPackets {
     void began(PacketKey key) {
         Lost found = lost.remove(key);
         if (found != null) {
-            reporter.dequeue(found.watch);
+            reporter.dequeue(found);
         }
     }
 
     /** A repairable packet is whole. The credit that it did not need pays for the reports about lost ones. */
     void completed(PacketKey key, long credit, long now) {
         Source source = sources.computeIfAbsent(key.addresses(), pair -> new Source(key.identification()));
-        source.credit = Math.min(MAX_CREDIT, source.credit + credit);
+        source.credit.bytes = Math.min(MAX_CREDIT, source.credit.bytes + credit);
         int ahead = key.identification() - source.highest;
         if (ahead <= 0 && ahead > -MAX_LATENESS) {
             return;
@@ -55,7 +55,7 @@ final class LostPackets {
             if (!known.test(skipped) && !lost.containsKey(skipped)) {
                 Lost packet = new Lost(skipped, source);
                 lost.put(skipped, packet);
-                reporter.progressed(packet.watch, now);
+                reporter.progressed(packet, false, now);
             }
         }
         source.highest = key.identification();
@@ -67,50 +67,21 @@ final class LostPackets {
     }
 
     private static final class Source {
+        final ReplyCredit credit = new ReplyCredit();
         int highest;
-        long credit;
 
         Source(int highest) {
             this.highest = highest;
         }
     }
 
-    private final class Lost implements GapReporter.Subject {
-        final GapReporter.Watch watch = new GapReporter.Watch(this);
-        private final PacketKey key;
-        private final Source source;
-
+    private final class Lost extends GapReporter.Watch {
         Lost(PacketKey key, Source source) {
-            this.key = key;
-            this.source = source;
+            super(key, new Bitmap(), source.credit);
         }
 
         @Override
-        public PacketKey key() {
-            return key;
-        }
-
-        @Override
-        public Bitmap ordinals() {
-            return new Bitmap();
-        }
-
-        @Override
-        public int length() {
-            return -1;
-        }
-
-        @Override
-        public boolean spend(int bytes) {
-            if (source.credit < bytes) {
-                return false;
-            }
-            source.credit -= bytes;
-            return true;
-        }
-
-        @Override
-        public void reportsEnded() {
+        void reportsEnded() {
             lost.remove(key);
         }
     }

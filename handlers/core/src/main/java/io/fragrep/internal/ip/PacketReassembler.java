@@ -106,16 +106,14 @@ public final class PacketReassembler {
             case NO_ROOM -> tally.increment(FragrepCounter.FRAGMENTS_REFUSED);
             case CONFLICT -> abandon(packet, FragrepCounter.REASSEMBLIES_CONFLICTING, now);
             case STORED -> {
-                packet.note(fragment, header, dataAt, size);
-                packet.fingerprints.add(print);
+                packet.note(fragment, header, dataAt, size, print);
                 boolean held = offset != 0 || memory.reserve(packet, dataAt - fragment.readerIndex(), now);
                 if (held && isReportable(packet)) {
-                    reporter.progressed(packet.watch, now);
+                    reporter.progressed(packet.watch, packet.length() >= 0, now);
                 }
             }
             case COMPLETE -> {
-                packet.note(fragment, header, dataAt, size);
-                packet.fingerprints.add(print);
+                packet.note(fragment, header, dataAt, size, print);
                 return complete(packet, now);
             }
         }
@@ -182,7 +180,7 @@ public final class PacketReassembler {
             only.add(print);
             finished.put(key, new Finished(now, only));
             lost.began(key);
-            lost.completed(key, (long) PartialPacket.AMPLIFICATION * (Ipv6Header.LENGTH + size), now);
+            lost.completed(key, (long) ReplyCredit.AMPLIFICATION * (Ipv6Header.LENGTH + size), now);
         }
         return ended == null || !ended.isOnly(print);
     }
@@ -260,7 +258,7 @@ public final class PacketReassembler {
     }
 
     private void tellOfStrain(PartialPacket packet, boolean givenUp) {
-        ByteBuf quote = packet.spend(Ipv6Header.MIN_MTU) ? packet.quote() : null;
+        ByteBuf quote = packet.credit.spend(Ipv6Header.MIN_MTU) ? packet.quote() : null;
         if (quote != null) {
             listener.strained(quote, Ipv6Header.LENGTH + packet.extent(), givenUp);
         }

@@ -12,14 +12,12 @@ import io.netty.buffer.Unpooled;
 import org.jspecify.annotations.Nullable;
 
 /** An IPv6 packet in reassembly: what must be kept of its fragments beside their data. */
-final class PartialPacket extends Reassembly implements GapReporter.Subject {
-    /** All answers together are at most this multiple of what came, since its source address may be forged. */
-    static final int AMPLIFICATION = 3;
-
+final class PartialPacket extends Reassembly {
     final PacketKey key;
     final Reassembler.Account sender;
     final Fingerprints fingerprints = new Fingerprints();
-    final GapReporter.Watch watch = new GapReporter.Watch(this);
+    final ReplyCredit credit = new ReplyCredit();
+    final GapReporter.Watch watch;
 
     /** Whether any fragment had the A flag. */
     boolean repairable;
@@ -31,48 +29,35 @@ final class PartialPacket extends Reassembly implements GapReporter.Subject {
     private final PacketReassembler owner;
     private int firstSize;
     private int ecnSeen;
-    private long credit;
 
     PartialPacket(PacketReassembler owner, PacketKey key, Reassembler.Account sender) {
         this.owner = owner;
         this.key = key;
         this.sender = sender;
+        watch = new GapReporter.Watch(key, ordinals(), credit);
     }
 
     /** Notes a fragment whose data, {@code size} octets from index {@code dataAt}, has been stored. */
-    void note(ByteBuf fragment, long header, int dataAt, int size) {
+    void note(ByteBuf fragment, long header, int dataAt, int size, int print) {
+        fingerprints.add(print);
         int headersLength = dataAt - fragment.readerIndex();
         repairable |= FragmentHeader.isRepairable(header);
         ecnSeen |= 1 << EcnField.read(fragment);
-        credit += (long) AMPLIFICATION * (headersLength + size);
+        credit.bytes += (long) ReplyCredit.AMPLIFICATION * (headersLength + size);
         if (FragmentHeader.offsetBytes(header) == 0) {
             firstHeaders =
                     Unpooled.wrappedBuffer(ByteBufUtil.getBytes(fragment, fragment.readerIndex(), headersLength));
             firstSize = size;
             // Set aside for the Time Exceeded message.
-            credit -= Math.min(Ipv6Header.MIN_MTU, Icmpv6Error.OVERHEAD + headersLength + size);
+            credit.bytes -= Math.min(Ipv6Header.MIN_MTU, Icmpv6Error.OVERHEAD + headersLength + size);
         }
-    }
-
-    @Override
-    public PacketKey key() {
-        return key;
     }
 
     /** Gives up the credit of a packet that is whole, but for what its acknowledgement may cost. */
     long takeSpareCredit() {
-        long spare = Math.max(0, credit - GapReporter.COST);
-        credit -= spare;
+        long spare = Math.max(0, credit.bytes - GapReporter.COST);
+        credit.bytes -= spare;
         return spare;
-    }
-
-    @Override
-    public boolean spend(int bytes) {
-        if (credit < bytes) {
-            return false;
-        }
-        credit -= bytes;
-        return true;
     }
 
     /** Tells whether some fragments were ECN-capable and others were not. */
