@@ -3,6 +3,8 @@ package io.fragrep.fragment;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.ip.GapReporter;
 import io.fragrep.internal.ip.PacketReassembler;
+import io.fragrep.internal.ip.PacketReassembler.Fate;
+import io.fragrep.internal.ip.PacketReassembler.Trouble;
 import io.fragrep.internal.pipeline.HandlerOrder;
 import io.fragrep.internal.pipeline.IcmpErrorSender;
 import io.fragrep.internal.pipeline.NettyJars;
@@ -22,9 +24,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import java.time.Duration;
-import java.util.ArrayDeque;
 import java.util.List;
-import java.util.Queue;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -70,11 +70,8 @@ import org.jspecify.annotations.Nullable;
 public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
     private final Tally tally = new Tally();
     private final ReadDemand demand = new ReadDemand();
-
-    /** A write can call back into this handler, so what the reassembler sets off waits until it has returned. */
-    private final Queue<Runnable> deferred = new ArrayDeque<>();
-
-    private final PacketReassembler.Limits limits;
+    private final long maxBytes;
+    private final long timeoutNanos;
     private final GapReporter reporter;
     private final IcmpErrorSender errors;
     private final boolean integrityCheck;
@@ -92,7 +89,8 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
     }
 
     private ReassemblyDecoder(Builder builder) {
-        limits = new PacketReassembler.Limits(builder.maxBytes, builder.timeoutNanos);
+        maxBytes = builder.maxBytes;
+        timeoutNanos = builder.timeoutNanos;
         reporter = new GapReporter(builder.icmpType, builder.reportDelayNanos, builder.acknowledge);
         errors = new IcmpErrorSender(builder.maxErrorsPerSecond, tally);
         integrityCheck = builder.integrityCheck;
@@ -112,7 +110,7 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
         timer = new LoopTimer(ctx, () -> onTimer(ctx));
-        reassembler = new PacketReassembler(ctx.alloc(), limits, integrityCheck, reporter, tally, new Trouble(ctx));
+        reassembler = new PacketReassembler(ctx.alloc(), maxBytes, timeoutNanos, integrityCheck, reporter, tally);
         HandlerOrder.check(ctx);
     }
 
@@ -158,7 +156,7 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
         } finally {
             packet.release();
         }
-        settle();
+        settle(ctx);
         if (whole != null) {
             deliver(ctx, whole.packet(), whole.header());
         }
@@ -228,11 +226,11 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
             reports.forEach(ctx::write);
             ctx.flush();
         }
-        settle();
+        settle(ctx);
     }
 
-    /** Sets the timer, and does what was deferred. */
-    private void settle() {
+    /** Sets the timer, and tells of trouble. That waits until now, since a write can call back into this handler. */
+    private void settle(ChannelHandlerContext ctx) {
         if (!reporter.isEmpty()) {
             timer.wakeBy(reporter.nextDue());
         }
@@ -241,36 +239,19 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
         } else if (reporter.isEmpty()) {
             timer.cancel();
         }
-        for (Runnable task = deferred.poll(); task != null; task = deferred.poll()) {
-            task.run();
+        for (Trouble trouble = reassembler.pollTrouble(); trouble != null; trouble = reassembler.pollTrouble()) {
+            StrainListener listener = ctx.channel().attr(StrainListener.KEY).get();
+            if (trouble.fate() == Fate.TIMED_OUT) {
+                errors.send(ctx, Icmpv6Error.REASSEMBLY_TIME_EXCEEDED, trouble.quote(), timer.now());
+            } else if (listener != null) {
+                listener.reassemblyStrained(trouble.quote(), trouble.length(), trouble.fate() == Fate.LOST);
+            }
         }
     }
 
     private void stop() {
         reassembler.clear();
-        deferred.clear();
         timer.cancel();
-    }
-
-    private final class Trouble implements PacketReassembler.Listener {
-        private final ChannelHandlerContext ctx;
-
-        Trouble(ChannelHandlerContext ctx) {
-            this.ctx = ctx;
-        }
-
-        @Override
-        public void timedOut(ByteBuf quote) {
-            deferred.add(() -> errors.send(ctx, Icmpv6Error.REASSEMBLY_TIME_EXCEEDED, quote, timer.now()));
-        }
-
-        @Override
-        public void strained(ByteBuf quote, int length, boolean lost) {
-            StrainListener listener = ctx.channel().attr(StrainListener.KEY).get();
-            if (listener != null) {
-                deferred.add(() -> listener.reassemblyStrained(quote, length, lost));
-            }
-        }
     }
 
     /** The settings of a {@link ReassemblyDecoder}. */

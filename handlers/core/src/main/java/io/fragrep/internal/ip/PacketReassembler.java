@@ -14,20 +14,30 @@ import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
+import java.util.ArrayDeque;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Queue;
 import org.jspecify.annotations.Nullable;
 
 /** Puts IPv6 packets together from well-formed fragments, by the rules of RFC 8200 section 4.5. */
 public final class PacketReassembler {
-    /** Hears of trouble. It must not call back. The quotes are the start of a first fragment, and need no release. */
-    public interface Listener {
-        void timedOut(ByteBuf quote);
-
-        /** A packet of at least {@code length} octets was lost, or took memory that is running short. */
-        void strained(ByteBuf quote, int length, boolean lost);
+    /** What befell a packet. One that times out is lost too. */
+    public enum Fate {
+        TIMED_OUT,
+        LOST,
+        /** It took memory that is running short. */
+        CONGESTED
     }
+
+    /**
+     * What a packet's source may be told.
+     *
+     * @param quote the start of its first fragment, which needs no release
+     * @param length the packet had at least so many octets
+     */
+    public record Trouble(Fate fate, ByteBuf quote, int length) {}
 
     /**
      * A reassembled packet, which the caller must release.
@@ -36,13 +46,10 @@ public final class PacketReassembler {
      */
     public record Whole(ByteBuf packet, long header) {}
 
-    /** The sizes that a {@link PacketReassembler} keeps to. */
-    public record Limits(long maxBytes, long timeoutNanos) {}
-
     private record Finished(long at, Fingerprints fingerprints) {}
 
     /** How many finished packets are remembered. */
-    public static final int MAX_FINISHED = 16_384;
+    private static final int MAX_FINISHED = 16_384;
 
     private final Map<PacketKey, PartialPacket> partial = new HashMap<>();
     private final Map<Ipv6Address, Account> senders = new HashMap<>();
@@ -50,30 +57,29 @@ public final class PacketReassembler {
     /** Without this, a late repair would start its packet anew, and bring it a second time. */
     private final Map<PacketKey, Finished> finished = new RecentMap<>(MAX_FINISHED);
 
+    private final Queue<Trouble> troubles = new ArrayDeque<>();
     private final ByteBufAllocator allocator;
     private final Reassembler memory;
-    private final Limits limits;
+    private final long timeoutNanos;
     private final boolean integrityCheck;
     private final GapReporter reporter;
     private final LostPackets lost;
     private final Tally tally;
-    private final Listener listener;
 
     public PacketReassembler(
             ByteBufAllocator allocator,
-            Limits limits,
+            long maxBytes,
+            long timeoutNanos,
             boolean integrityCheck,
             GapReporter reporter,
-            Tally tally,
-            Listener listener) {
+            Tally tally) {
         this.allocator = allocator;
-        this.memory = new Reassembler(allocator, limits.maxBytes(), limits.timeoutNanos());
-        this.limits = limits;
+        this.memory = new Reassembler(allocator, maxBytes, timeoutNanos);
+        this.timeoutNanos = timeoutNanos;
         this.integrityCheck = integrityCheck;
         this.reporter = reporter;
         this.lost = new LostPackets(reporter, key -> partial.containsKey(key) || finished.containsKey(key));
         this.tally = tally;
-        this.listener = listener;
     }
 
     /** Copies in a fragment that has {@code size} octets of data, and returns the packet if it is now whole. */
@@ -133,7 +139,13 @@ public final class PacketReassembler {
         return memory.nextExpiry();
     }
 
+    /** Returns the oldest trouble that has not been taken yet, or null. */
+    public @Nullable Trouble pollTrouble() {
+        return troubles.poll();
+    }
+
     public void clear() {
+        troubles.clear();
         memory.clear();
         reporter.clear();
         lost.clear();
@@ -145,11 +157,12 @@ public final class PacketReassembler {
     void dropped(PartialPacket packet, Reassembler.Cause cause) {
         boolean timeout = cause == Reassembler.Cause.TIMEOUT;
         tally.increment(timeout ? FragrepCounter.REASSEMBLIES_TIMED_OUT : FragrepCounter.REASSEMBLIES_EVICTED);
-        ByteBuf quote = timeout ? packet.quote() : null;
-        if (quote != null) {
-            listener.timedOut(quote);
+        if (timeout) {
+            tell(packet, Fate.TIMED_OUT);
         }
-        tellOfStrain(packet, true);
+        if (packet.credit.spend(Ipv6Header.MIN_MTU)) {
+            tell(packet, Fate.LOST);
+        }
         memory.discard(packet);
         forget(packet);
     }
@@ -187,7 +200,7 @@ public final class PacketReassembler {
 
     private @Nullable Fingerprints ended(PacketKey key, long now) {
         Finished ended = finished.get(key);
-        return ended != null && now - ended.at < limits.timeoutNanos() ? ended.fingerprints : null;
+        return ended != null && now - ended.at < timeoutNanos ? ended.fingerprints : null;
     }
 
     private @Nullable Whole complete(PartialPacket packet, long now) {
@@ -203,8 +216,8 @@ public final class PacketReassembler {
             abandon(packet, FragrepCounter.REASSEMBLIES_CONFLICTING, now);
             return null;
         }
-        if (memory.bytes() > limits.maxBytes() / 2 && packet.sender.isHeavy()) {
-            tellOfStrain(packet, false);
+        if (memory.bytes() > memory.limit() / 2 && packet.sender.isHeavy() && packet.credit.spend(Ipv6Header.MIN_MTU)) {
+            tell(packet, Fate.CONGESTED);
         }
         ByteBuf data = memory.take(packet);
         try {
@@ -257,10 +270,10 @@ public final class PacketReassembler {
         }
     }
 
-    private void tellOfStrain(PartialPacket packet, boolean givenUp) {
-        ByteBuf quote = packet.credit.spend(Ipv6Header.MIN_MTU) ? packet.quote() : null;
+    private void tell(PartialPacket packet, Fate fate) {
+        ByteBuf quote = packet.quote();
         if (quote != null) {
-            listener.strained(quote, Ipv6Header.LENGTH + packet.extent(), givenUp);
+            troubles.add(new Trouble(fate, quote, Ipv6Header.LENGTH + packet.extent()));
         }
     }
 
