@@ -11,7 +11,6 @@ import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.StrainListener;
-import io.fragrep.internal.time.ErrorRateLimit;
 import io.fragrep.internal.time.LoopTimer;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.Fragrep;
@@ -260,7 +259,7 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
         private long maxBytes = 32L << 20;
         private long timeoutNanos = Duration.ofSeconds(60).toNanos();
         private long reportDelayNanos = Duration.ofMillis(10).toNanos();
-        private int maxErrorsPerSecond = ErrorRateLimit.DEFAULT_PER_SECOND;
+        private int maxErrorsPerSecond = IcmpErrorSender.DEFAULT_PER_SECOND;
         private boolean acknowledge;
         private boolean integrityCheck;
         private boolean deliverParcels;
@@ -302,8 +301,7 @@ public final class ReassemblyDecoder extends ChannelInboundHandlerAdapter {
 
         /** Sets the rate and the burst of ICMPv6 errors. The default is 10, and 0 turns them off. */
         public Builder maxErrorsPerSecond(int maxErrorsPerSecond) {
-            this.maxErrorsPerSecond =
-                    SettingRange.check("maxErrorsPerSecond", maxErrorsPerSecond, 0, ErrorRateLimit.MAX_PER_SECOND);
+            this.maxErrorsPerSecond = IcmpErrorSender.checkRate(maxErrorsPerSecond);
             return this;
         }
 

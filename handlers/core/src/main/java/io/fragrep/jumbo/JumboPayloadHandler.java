@@ -5,7 +5,6 @@ import io.fragrep.internal.pipeline.IcmpErrorSender;
 import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
-import io.fragrep.internal.time.ErrorRateLimit;
 import io.fragrep.internal.time.LoopTimer;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.Icmpv6Error;
@@ -196,7 +195,7 @@ public final class JumboPayloadHandler extends ChannelDuplexHandler {
     public static final class Builder {
         private boolean supported = true;
         private int maxPayloadLength = MAX_PAYLOAD;
-        private int maxErrorsPerSecond = ErrorRateLimit.DEFAULT_PER_SECOND;
+        private int maxErrorsPerSecond = IcmpErrorSender.DEFAULT_PER_SECOND;
 
         private Builder() {
             NettyJars.check();
@@ -223,8 +222,7 @@ public final class JumboPayloadHandler extends ChannelDuplexHandler {
 
         /** Sets the rate and the burst of ICMPv6 errors. The default is 10, and 0 turns them off. */
         public Builder maxErrorsPerSecond(int maxErrorsPerSecond) {
-            this.maxErrorsPerSecond =
-                    SettingRange.check("maxErrorsPerSecond", maxErrorsPerSecond, 0, ErrorRateLimit.MAX_PER_SECOND);
+            this.maxErrorsPerSecond = IcmpErrorSender.checkRate(maxErrorsPerSecond);
             return this;
         }
 

@@ -4,12 +4,12 @@ import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.ip.AddressPair;
 import io.fragrep.internal.ip.QuoteCheck;
 import io.fragrep.internal.pipeline.HandlerOrder;
+import io.fragrep.internal.pipeline.IcmpErrorSender;
 import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.ReadDemand;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.StrainListener;
 import io.fragrep.internal.reassembly.Fragmenter;
-import io.fragrep.internal.time.ErrorRateLimit;
 import io.fragrep.internal.time.LoopTimer;
 import io.fragrep.internal.wire.FirstFragment;
 import io.fragrep.internal.wire.FragmentHeader;
@@ -20,7 +20,6 @@ import io.fragrep.internal.wire.JumboOption;
 import io.fragrep.internal.wire.PacketTooBig;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
-import io.fragrep.pmtu.SoftErrorWriter.Advice;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelDuplexHandler;
@@ -65,10 +64,25 @@ import org.jspecify.annotations.Nullable;
  */
 @HandlerOrder.Place(4)
 public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
+    /** A size for the source of a packet, of which {@code invoking} is at least the start. */
+    private record Advice(ByteBuf invoking, int size) {
+        /** Returns null if the packet's source already keeps to the size, or cannot be asked to. */
+        static @Nullable Advice forOriginalSource(ByteBuf packet, int size) {
+            ByteBuf inner = IpPacket.encapsulated(packet);
+            ByteBuf original = inner == null ? packet : inner;
+            // RFC 2473 section 8: the host behind a tunnel hears of its own packet, and of a size for that.
+            int room = inner == null ? size : size - IpPacket.encapsulationLength(packet);
+            int advised = Math.max(IpPacket.smallestAdvice(original), room);
+            return advised < IpPacket.claimedLength(original) ? new Advice(original, advised) : null;
+        }
+    }
+
     private final Tally tally = new Tally();
     private final ReadDemand demand = new ReadDemand();
     private final QuoteCheck tunnelled = new QuoteCheck();
-    private final SoftErrorWriter errors;
+    private final IcmpErrorSender errors;
+    private final @Nullable InetAddress ipv6Source;
+    private final @Nullable InetAddress ipv4Source;
     private final int mtu;
     private final int maxFragments;
     private final double maxRepairRatio;
@@ -88,7 +102,9 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
     }
 
     private PtbSoftErrorEmitter(Builder builder) {
-        errors = new SoftErrorWriter(builder.maxErrorsPerSecond, builder.ipv6Source, builder.ipv4Source, tally);
+        errors = new IcmpErrorSender(builder.maxErrorsPerSecond, tally);
+        ipv6Source = builder.ipv6Source;
+        ipv4Source = builder.ipv4Source;
         mtu = builder.mtu;
         maxFragments = builder.maxFragments;
         maxRepairRatio = builder.maxRepairRatio;
@@ -185,8 +201,17 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
     }
 
     private @Nullable ByteBuf errorOnSize(ChannelHandlerContext ctx, @Nullable Advice advice) {
-        int code = dropOversized ? PacketTooBig.SOFT_LOST : PacketTooBig.SOFT_FORWARDED;
-        return advice == null ? null : errors.write(ctx.alloc(), code, advice, clock.now());
+        return softError(ctx, dropOversized ? PacketTooBig.SOFT_LOST : PacketTooBig.SOFT_FORWARDED, advice);
+    }
+
+    /** Returns a whole IP packet, or null if there is no advice or it is held back. */
+    private @Nullable ByteBuf softError(ChannelHandlerContext ctx, int code, @Nullable Advice advice) {
+        if (advice == null || !errors.admit(PacketTooBig.mayAnswer(advice.invoking), clock.now())) {
+            return null;
+        }
+        tally.increment(FragrepCounter.SOFT_ERRORS_SENT);
+        InetAddress from = Ipv6Header.isPresent(advice.invoking) ? ipv6Source : ipv4Source;
+        return PacketTooBig.write(ctx.alloc(), code, advice.size, advice.invoking, from);
     }
 
     /**
@@ -202,7 +227,7 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
         }
         tally.increment(FragrepCounter.SOFT_ERRORS_RECEIVED);
         Advice advice = Advice.forOriginalSource(error.quote(), error.mtu());
-        ByteBuf relayed = errors.write(ctx.alloc(), error.code(), advice, clock.now());
+        ByteBuf relayed = softError(ctx, error.code(), advice);
         if (relayed != null) {
             demand.passOn(ctx, relayed);
         }
@@ -247,7 +272,7 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
             FirstFragment.writeOriginalHeaders(original, firstFragment, chain, dataLength)
                     .writeBytes(firstFragment, dataAt, firstFragment.writerIndex() - dataAt);
             Advice advice = Advice.forOriginalSource(original, (int) IpPacket.claimedLength(original) / 2);
-            fire(ctx, errors.write(ctx.alloc(), PacketTooBig.SOFT_FORWARDED, advice, clock.now()));
+            fire(ctx, softError(ctx, PacketTooBig.SOFT_FORWARDED, advice));
         }
 
         @Override
@@ -257,7 +282,7 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
                     && size < length
                     && AddressPair.of(HeaderChain.of(firstFragment)).isUnicast()) {
                 int code = lost ? PacketTooBig.SOFT_LOST : PacketTooBig.SOFT_FORWARDED;
-                send(ctx, errors.write(ctx.alloc(), code, new Advice(firstFragment, size), clock.now()));
+                send(ctx, softError(ctx, code, new Advice(firstFragment, size)));
             }
         }
     }
@@ -267,7 +292,7 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
         private int mtu = Ipv6Header.MIN_MTU;
         private int maxFragments = 48;
         private double maxRepairRatio = 0.25;
-        private int maxErrorsPerSecond = ErrorRateLimit.DEFAULT_PER_SECOND;
+        private int maxErrorsPerSecond = IcmpErrorSender.DEFAULT_PER_SECOND;
         private boolean dropOversized;
         private boolean notifyRemoteSources;
         private boolean watchReads;
@@ -301,8 +326,7 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
 
         /** Sets the rate and the burst of soft errors. The default is 10, and 0 turns them off. */
         public Builder maxErrorsPerSecond(int maxErrorsPerSecond) {
-            this.maxErrorsPerSecond =
-                    SettingRange.check("maxErrorsPerSecond", maxErrorsPerSecond, 0, ErrorRateLimit.MAX_PER_SECOND);
+            this.maxErrorsPerSecond = IcmpErrorSender.checkRate(maxErrorsPerSecond);
             return this;
         }
 
