@@ -63,7 +63,7 @@ public final class ReedSolomon {
     public void writeRow(int row, ByteBuf out) {
         addKnown(row);
         sum.finish(spare, words);
-        store(spare, out, words * Long.BYTES);
+        store(spare, out);
     }
 
     /** Takes a row, after all the pieces that there are. No row may be put twice. */
@@ -99,7 +99,7 @@ public final class ReedSolomon {
 
     /** Appends a piece that was put or rebuilt, with its padding. */
     public void writePiece(int piece, ByteBuf out) {
-        store(pieces[piece], out, words * Long.BYTES);
+        store(pieces[piece], out);
     }
 
     private static int weight(int row, int piece) {
@@ -120,9 +120,9 @@ public final class ReedSolomon {
         octetsAsWords.get(0, into, 0, words);
     }
 
-    private void store(long[] from, ByteBuf out, int length) {
+    private void store(long[] from, ByteBuf out) {
         octetsAsWords.put(0, from, 0, words);
-        out.writeBytes(octets, 0, length);
+        out.writeBytes(octets, 0, words * Long.BYTES);
     }
 
     private long[] slot(long[][] slots, int index) {

@@ -81,10 +81,6 @@ public abstract class Reassembly {
         return fragments;
     }
 
-    public final int receivedBytes() {
-        return received;
-    }
-
     /** Returns the length of the fragmentable part, or -1 until the last fragment has come. */
     public final int length() {
         return length;
@@ -100,7 +96,7 @@ public abstract class Reassembly {
         if (end > Ipv6Header.MAX_PAYLOAD || (more && start == end)) {
             return -2;
         }
-        int furthest = fragments == 0 ? 0 : end(fragments - 1);
+        int furthest = extent();
         if (more ? length >= 0 && end > lastStart() : (length >= 0 && end != length) || end < furthest) {
             return -2;
         }

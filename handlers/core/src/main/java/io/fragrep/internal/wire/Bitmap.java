@@ -65,11 +65,6 @@ public final class Bitmap {
                 : restOfHigh != 0 ? 64 + Long.numberOfTrailingZeros(restOfHigh) : -1;
     }
 
-    /** Returns the lowest Ordinal that the set lacks, or 128. */
-    public int firstMissing() {
-        return low != -1 ? Long.numberOfTrailingZeros(~low) : 64 + Long.numberOfTrailingZeros(~high);
-    }
-
     public Bitmap add(int ordinal) {
         return ordinal < 64 ? set(low | 1L << ordinal, high) : set(low, high | 1L << ordinal);
     }

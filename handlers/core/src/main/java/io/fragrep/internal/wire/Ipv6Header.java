@@ -16,7 +16,6 @@ public final class Ipv6Header {
     public static final int LENGTH = 40;
     public static final int PAYLOAD_LENGTH = 4;
     public static final int NEXT_HEADER = 6;
-    public static final int HOP_LIMIT = 7;
     public static final int SOURCE = 8;
     public static final int DESTINATION = 24;
 

@@ -37,12 +37,8 @@ class BitmapTest {
                     expected.clear(to, 128);
                 }
             }
-            assertThat(List.of(bitmap.size(), bitmap.first(), bitmap.next(from), bitmap.firstMissing()))
-                    .containsExactly(
-                            expected.cardinality(),
-                            expected.nextSetBit(0),
-                            expected.nextSetBit(from + 1),
-                            expected.nextClearBit(0));
+            assertThat(List.of(bitmap.size(), bitmap.first(), bitmap.next(from)))
+                    .containsExactly(expected.cardinality(), expected.nextSetBit(0), expected.nextSetBit(from + 1));
             assertThat(bitmap.contains(from)).isEqualTo(expected.get(from));
         }
     }
