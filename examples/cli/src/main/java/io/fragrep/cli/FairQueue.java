@@ -4,7 +4,7 @@ import static io.fragrep.metrics.FragrepCounter.CONGESTION_MARKS;
 
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.CodelLaw;
-import io.fragrep.internal.wire.CongestionMark;
+import io.fragrep.internal.wire.EcnField;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import io.netty.util.collection.IntObjectHashMap;
@@ -123,8 +123,8 @@ final class FairQueue {
             if (!flow.law.signals(now - next.since, flow.packets.isEmpty(), now)) {
                 return next.packet;
             }
-            if (CongestionMark.isUnderstood(next.packet)) {
-                CongestionMark.set(next.packet);
+            if (EcnField.read(next.packet) != EcnField.NOT_ECT) {
+                EcnField.write(next.packet, EcnField.CE);
                 tally.increment(CONGESTION_MARKS);
                 return next.packet;
             }

@@ -15,7 +15,6 @@ import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.Fragrep;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.Icmpv6;
-import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
@@ -124,9 +123,7 @@ public final class FragrepResponder extends ChannelDuplexHandler {
         demand.received();
         if (msg instanceof ByteBuf packet && Ipv6Header.isPresent(packet)) {
             HeaderChain chain = HeaderChain.of(packet);
-            if (chain.carries(IpProtocol.ICMPV6)
-                    && chain.upperLayerLength() > 0
-                    && packet.getUnsignedByte(chain.upperLayerAt()) == icmpType) {
+            if (!chain.isFragment() && chain.icmpType() == icmpType) {
                 consume(ctx, packet, chain);
                 return;
             }

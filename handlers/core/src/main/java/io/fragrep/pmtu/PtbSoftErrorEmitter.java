@@ -11,7 +11,6 @@ import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.pipeline.StrainListener;
 import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.time.LoopTimer;
-import io.fragrep.internal.wire.FirstFragment;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.IpPacket;
@@ -269,7 +268,7 @@ public final class PtbSoftErrorEmitter extends ChannelDuplexHandler {
             int dataAt = chain.fragmentAt() + FragmentHeader.LENGTH;
             ByteBuf original = Unpooled.wrappedBuffer(new byte[firstFragment.readableBytes()])
                     .clear();
-            FirstFragment.writeOriginalHeaders(original, firstFragment, chain, dataLength)
+            chain.writeOriginalHeaders(original, dataLength)
                     .writeBytes(firstFragment, dataAt, firstFragment.writerIndex() - dataAt);
             Advice advice = Advice.forOriginalSource(original, (int) IpPacket.claimedLength(original) / 2);
             fire(ctx, softError(ctx, PacketTooBig.SOFT_FORWARDED, advice));

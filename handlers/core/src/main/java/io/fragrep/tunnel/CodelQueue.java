@@ -5,7 +5,7 @@ import io.fragrep.internal.pipeline.NettyJars;
 import io.fragrep.internal.pipeline.SettingRange;
 import io.fragrep.internal.queue.CodelLaw;
 import io.fragrep.internal.time.LoopTimer;
-import io.fragrep.internal.wire.CongestionMark;
+import io.fragrep.internal.wire.EcnField;
 import io.fragrep.message.UndeliveredMessageException;
 import io.fragrep.message.UndeliveredReason;
 import io.fragrep.metrics.FragrepCounter;
@@ -196,10 +196,10 @@ public final class CodelQueue extends ChannelDuplexHandler {
         ByteBuf packet = next.packet;
         if (!law.signals(now - next.since, queue.isEmpty(), now)) {
             ctx.write(packet, next.promise);
-        } else if (CongestionMark.isUnderstood(packet)) {
+        } else if (EcnField.read(packet) != EcnField.NOT_ECT) {
             // The buffer may be read-only or shared, and marks are few.
             ByteBuf marked = exchangeForCopy(packet);
-            CongestionMark.set(marked);
+            EcnField.write(marked, EcnField.CE);
             tally.increment(FragrepCounter.CONGESTION_MARKS);
             ctx.write(marked, next.promise);
         } else {

@@ -5,7 +5,6 @@ import io.fragrep.internal.reassembly.Reassembler;
 import io.fragrep.internal.reassembly.Reassembler.Account;
 import io.fragrep.internal.reassembly.Reassembly.Outcome;
 import io.fragrep.internal.wire.EcnField;
-import io.fragrep.internal.wire.FirstFragment;
 import io.fragrep.internal.wire.FragmentHeader;
 import io.fragrep.internal.wire.HeaderChain;
 import io.fragrep.internal.wire.IntegrityTrailer;
@@ -249,7 +248,7 @@ public final class PacketReassembler {
             length -= IntegrityTrailer.LENGTH;
         }
         ByteBuf packet = allocator.buffer(chain.fragmentAt() - first.readerIndex() + length);
-        FirstFragment.writeOriginalHeaders(packet, first, chain, length).writeBytes(data, 0, length);
+        chain.writeOriginalHeaders(packet, length).writeBytes(data, 0, length);
         return new Whole(packet, header);
     }
 

@@ -15,6 +15,8 @@ public final class HeaderChain {
     /** RFC 8200 section 4.1 has a use for six. */
     public static final int MAX_EXTENSION_HEADERS = 16;
 
+    public static final int NO_ICMP = -1;
+
     /** How the walk ended. */
     public enum End {
         /** At the upper-layer header, which itself may be cut short. */
@@ -90,7 +92,17 @@ public final class HeaderChain {
 
     /** Tells whether this is a whole packet, and no fragment, of an upper-layer protocol. */
     public boolean carries(int upperLayer) {
-        return end == End.UPPER_LAYER && protocol == upperLayer && !isFragment();
+        return reaches(upperLayer) && !isFragment();
+    }
+
+    /** Tells whether the walk ended at an upper-layer header of this type, in a whole packet or a first fragment. */
+    public boolean reaches(int upperLayer) {
+        return end == End.UPPER_LAYER && protocol == upperLayer;
+    }
+
+    /** Returns the Type of the ICMPv6 message that the walk reached, or {@link #NO_ICMP}. */
+    public int icmpType() {
+        return reaches(IpProtocol.ICMPV6) && position < limit ? packet.getUnsignedByte(position) : NO_ICMP;
     }
 
     /** Tells whether the chain names a Fragment header, which may be cut short. */
@@ -148,6 +160,20 @@ public final class HeaderChain {
         long pseudo =
                 InternetChecksum.pseudoHeader(packet, start + Ipv6Header.SOURCE, finalDestinationAt, protocol, length);
         return InternetChecksum.finish(pseudo + InternetChecksum.sum(packet, position, length));
+    }
+
+    /**
+     * Appends the per-fragment headers of a first fragment, with the Next Header and Payload Length of the original
+     * packet (RFC 8200 section 4.5).
+     *
+     * @param dataLength the length of the whole fragmentable part
+     */
+    public ByteBuf writeOriginalHeaders(ByteBuf out, int dataLength) {
+        int to = out.writerIndex();
+        int length = fragmentAt - start;
+        return out.writeBytes(packet, start, length)
+                .setShort(to + Ipv6Header.PAYLOAD_LENGTH, length - Ipv6Header.LENGTH + dataLength)
+                .setByte(to + perFragmentNextHeaderAt - start, packet.getByte(fragmentAt));
     }
 
     private End walk() {

@@ -22,23 +22,19 @@ final class Icmpv4Error {
                 && isSingleHost(invoking, at + Ipv4Header.DESTINATION);
     }
 
-    /** Returns a whole packet of at most 576 octets. {@code word} is the second one of the ICMP header. */
-    static ByteBuf write(ByteBufAllocator allocator, int type, int code, int word, ByteBuf invoking, int from) {
+    /** Returns a whole Fragmentation Needed of at most 576 octets. {@code word} is its second ICMP word. */
+    static ByteBuf write(ByteBufAllocator allocator, int word, ByteBuf invoking, int from) {
         int quote = Math.min(invoking.readableBytes(), Ipv4Header.MIN_REASSEMBLY - OVERHEAD);
         ByteBuf out = allocator.buffer(OVERHEAD + quote);
         out.writeShort(0x4500).writeShort(OVERHEAD + quote).writeInt(Ipv4Header.DONT_FRAGMENT); // RFC 6864: no ID then.
         out.writeByte(Ipv6Header.DEFAULT_HOP_LIMIT).writeByte(IpProtocol.ICMPV4).writeShort(0);
         out.writeInt(from).writeInt(invoking.getInt(invoking.readerIndex() + Ipv4Header.SOURCE));
-        out.writeByte(type).writeByte(code).writeShort(0).writeInt(word);
+        out.writeByte(DESTINATION_UNREACHABLE).writeByte(FRAGMENTATION_NEEDED);
+        out.writeShort(0).writeInt(word);
         out.writeBytes(invoking, invoking.readerIndex(), quote);
         int message = Ipv4Header.MIN_LENGTH;
-        out.setShort(Ipv4Header.CHECKSUM, checksum(out, 0, message));
-        return out.setShort(message + Icmpv6.CHECKSUM, checksum(out, message, out.writerIndex() - message));
-    }
-
-    /** There is no pseudo-header. */
-    static int checksum(ByteBuf packet, int at, int length) {
-        return InternetChecksum.finish(InternetChecksum.sum(packet, at, length));
+        out.setShort(Ipv4Header.CHECKSUM, InternetChecksum.of(out, 0, message));
+        return out.setShort(message + Icmpv6.CHECKSUM, InternetChecksum.of(out, message, out.writerIndex() - message));
     }
 
     private static boolean isError(ByteBuf packet) {

@@ -44,22 +44,20 @@ public record Icmpv6Error(int type, int code, int parameter) {
      */
     public boolean mayAnswer(ByteBuf invoking) {
         HeaderChain chain = HeaderChain.of(invoking);
-        if (chain.end() == HeaderChain.End.UPPER_LAYER
-                && chain.protocol() == IpProtocol.ICMPV6
-                && chain.upperLayerLength() > 0) {
-            int invokingType = invoking.getUnsignedByte(chain.upperLayerAt());
-            if (invokingType < FIRST_INFORMATIONAL_TYPE || invokingType == REDIRECT) {
-                return false;
-            }
+        int invokingType = chain.icmpType();
+        if (invokingType != HeaderChain.NO_ICMP
+                && (invokingType < FIRST_INFORMATIONAL_TYPE || invokingType == REDIRECT)) {
+            return false;
         }
         return chain.source().isSingleNode()
-                && (type == Icmpv6.PACKET_TOO_BIG || destination(invoking).isSingleNode());
+                && (type == Icmpv6.PACKET_TOO_BIG
+                        || IpPacket.destination(invoking).isSingleNode());
     }
 
     /** Returns the whole error packet, as from the invoking packet's destination (RFC 4443 section 2.2). */
     public ByteBuf write(ByteBufAllocator allocator, ByteBuf invoking) {
-        Ipv6Address destination = destination(invoking);
-        return write(allocator, invoking, destination.isSingleNode() ? destination : source(invoking));
+        Ipv6Address destination = IpPacket.destination(invoking);
+        return write(allocator, invoking, destination.isSingleNode() ? destination : IpPacket.source(invoking));
     }
 
     public ByteBuf write(ByteBufAllocator allocator, ByteBuf invoking, Ipv6Address from) {
@@ -67,16 +65,8 @@ public record Icmpv6Error(int type, int code, int parameter) {
         ByteBuf out = allocator.buffer(OVERHEAD + quote);
         Ipv6Header.writeStart(out, 0, IpProtocol.ICMPV6);
         from.write(out);
-        source(invoking).write(out);
+        IpPacket.source(invoking).write(out);
         out.writeByte(type).writeByte(code).writeShort(0).writeInt(parameter);
         return Icmpv6.seal(out.writeBytes(invoking, invoking.readerIndex(), quote));
-    }
-
-    private static Ipv6Address source(ByteBuf packet) {
-        return Ipv6Address.read(packet, packet.readerIndex() + Ipv6Header.SOURCE);
-    }
-
-    private static Ipv6Address destination(ByteBuf packet) {
-        return Ipv6Address.read(packet, packet.readerIndex() + Ipv6Header.DESTINATION);
     }
 }

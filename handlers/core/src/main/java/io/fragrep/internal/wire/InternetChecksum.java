@@ -6,6 +6,11 @@ import io.netty.buffer.ByteBuf;
 public final class InternetChecksum {
     private InternetChecksum() {}
 
+    /** Checksums a range that has no pseudo-header. A right one gives 0. */
+    static int of(ByteBuf data, int at, int length) {
+        return finish(sum(data, at, length));
+    }
+
     /** Sums a range. Of the ranges in one checksum, only the last may have an odd length. */
     public static long sum(ByteBuf data, int at, int length) {
         long sum = 0;

@@ -53,8 +53,7 @@ public final class IpPacket {
             return null;
         }
         HeaderChain chain = HeaderChain.of(packet);
-        if (chain.end() != HeaderChain.End.UPPER_LAYER
-                || (chain.protocol() != IpProtocol.IPV6 && chain.protocol() != IpProtocol.IPV4)) {
+        if (!chain.reaches(IpProtocol.IPV6) && !chain.reaches(IpProtocol.IPV4)) {
             return null;
         }
         ByteBuf inner = packet.slice(chain.upperLayerAt(), chain.upperLayerLength());

@@ -47,7 +47,7 @@ public final class Ipv4Header {
     /** Applies the remaining tests of RFC 1812 section 5.2.2 to a header that {@link #isPresent}. */
     public static boolean isValid(ByteBuf packet) {
         return totalLength(packet) >= length(packet)
-                && InternetChecksum.finish(InternetChecksum.sum(packet, packet.readerIndex(), length(packet))) == 0;
+                && InternetChecksum.of(packet, packet.readerIndex(), length(packet)) == 0;
     }
 
     /** The length of the header with its options. */

@@ -56,20 +56,14 @@ public record PacketTooBig(int code, int mtu, ByteBuf quote, boolean intact) {
         if (Ipv6Header.isPresent(invoking)) {
             Icmpv6Error error = new Icmpv6Error(Icmpv6.PACKET_TOO_BIG, code, mtu);
             return from instanceof Inet6Address
-                    ? error.write(allocator, invoking, Ipv6Address.read(Unpooled.wrappedBuffer(from.getAddress()), 0))
+                    ? error.write(allocator, invoking, Ipv6Address.of(from))
                     : error.write(allocator, invoking);
         }
         int source = from instanceof Inet4Address
                 ? Unpooled.wrappedBuffer(from.getAddress()).getInt(0)
                 : invoking.getInt(invoking.readerIndex() + Ipv4Header.DESTINATION);
         int word = code << 24 | Math.min(mtu, Ipv4Header.MAX_PACKET);
-        return Icmpv4Error.write(
-                allocator,
-                Icmpv4Error.DESTINATION_UNREACHABLE,
-                Icmpv4Error.FRAGMENTATION_NEEDED,
-                word,
-                invoking,
-                source);
+        return Icmpv4Error.write(allocator, word, invoking, source);
     }
 
     public boolean isSoft() {
@@ -79,9 +73,7 @@ public record PacketTooBig(int code, int mtu, ByteBuf quote, boolean intact) {
     private static @Nullable PacketTooBig readIpv6(ByteBuf packet) {
         HeaderChain chain = HeaderChain.of(packet);
         int at = chain.upperLayerAt();
-        if (!chain.carries(IpProtocol.ICMPV6)
-                || chain.upperLayerLength() < 1
-                || packet.getByte(at) != Icmpv6.PACKET_TOO_BIG) {
+        if (chain.isFragment() || chain.icmpType() != Icmpv6.PACKET_TOO_BIG) {
             return null;
         }
         int length = chain.claimedUpperLayerLength();
@@ -118,7 +110,7 @@ public record PacketTooBig(int code, int mtu, ByteBuf quote, boolean intact) {
                 quote,
                 Ipv4Header.isValid(packet)
                         && Ipv4Header.isPresent(quote)
-                        && Icmpv4Error.checksum(packet, at, length) == 0);
+                        && InternetChecksum.of(packet, at, length) == 0);
     }
 
     private static ByteBuf quote(ByteBuf packet, int message, int length) {

@@ -15,9 +15,7 @@ public final class TcpMss {
     public static ByteBuf clamp(ByteBufAllocator allocator, ByteBuf packet, int mtu) {
         if (Ipv6Header.isPresent(packet)) {
             HeaderChain chain = HeaderChain.of(packet);
-            if (chain.end() == HeaderChain.End.UPPER_LAYER
-                    && chain.protocol() == IpProtocol.TCP
-                    && !chain.isAuthenticated()) {
+            if (chain.reaches(IpProtocol.TCP) && !chain.isAuthenticated()) {
                 return clamp(allocator, packet, chain.upperLayerAt(), chain.upperLayerLength(), mtu - IPV6_HEADERS);
             }
         } else if (Ipv4Header.isPresent(packet)

@@ -91,8 +91,8 @@ class WirePropertiesTest {
     void aCongestionMarkChangesOnlyTheEcnFieldAndTheChecksum(@ForAll byte typeOfService, @ForAll short id) {
         byte[] plain = with(ipv4("192.0.2.1", "192.0.2.2", 17, noise(8)), 4, be16(id));
         ByteBuf packet = buffer(resealed(with(plain, 1, new byte[] {typeOfService})));
-        assertThat(CongestionMark.isUnderstood(packet)).isEqualTo((typeOfService & 3) != 0);
-        CongestionMark.set(packet);
+        assertThat(EcnField.read(packet) != EcnField.NOT_ECT).isEqualTo((typeOfService & 3) != 0);
+        EcnField.write(packet, EcnField.CE);
         assertThat(getBytes(packet)).isEqualTo(resealed(with(plain, 1, new byte[] {(byte) (typeOfService | 3)})));
     }
 
