@@ -1,5 +1,6 @@
 package io.fragrep.internal.channel;
 
+import io.fragrep.internal.pipeline.NettyJars;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelException;
 import io.netty.channel.ChannelOption;
@@ -18,10 +19,10 @@ enum NativeTransport {
     private static final InternalLogger LOG = InternalLoggerFactory.getInstance(NativeTransport.class);
 
     /** Netty has it from 4.1.61. */
-    static final boolean HAS_BATCHES = isPresent("io.netty.channel.unix.SegmentedDatagramPacket");
+    static final boolean HAS_BATCHES = NettyJars.find("io.netty.channel.unix.SegmentedDatagramPacket") != null;
 
     /** Netty has them from 4.1.76. */
-    static final boolean HAS_RAW_OPTIONS = isPresent("io.netty.channel.unix.IntegerUnixChannelOption");
+    static final boolean HAS_RAW_OPTIONS = NettyJars.find("io.netty.channel.unix.IntegerUnixChannelOption") != null;
 
     private final String prefix;
 
@@ -62,15 +63,6 @@ enum NativeTransport {
                     .setOption((ChannelOption<T>) options.getField(option).get(null), value);
         } catch (ReflectiveOperationException | ChannelException unsupported) {
             LOG.debug("{} has no {}", channel, option, unsupported);
-        }
-    }
-
-    private static boolean isPresent(String className) {
-        try {
-            Class.forName(className, false, NativeTransport.class.getClassLoader());
-            return true;
-        } catch (ClassNotFoundException absent) {
-            return false;
         }
     }
 }

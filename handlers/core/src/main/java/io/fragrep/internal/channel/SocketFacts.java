@@ -13,7 +13,6 @@ import java.net.InetAddress;
 import java.net.InterfaceAddress;
 import java.net.NetworkInterface;
 import java.net.SocketException;
-import java.net.UnknownHostException;
 import java.nio.ByteBuffer;
 import java.util.Set;
 import java.util.stream.Collectors;
@@ -27,7 +26,7 @@ final class SocketFacts {
     private final Channel channel;
     private final int maxReceiveBuffer;
     private long expiresAt;
-    private @Nullable Set<InetAddress> broadcasts;
+    private @Nullable Set<Integer> broadcasts;
 
     SocketFacts(Channel channel, int maxReceiveBuffer, LoopTimer timer) {
         this.channel = channel;
@@ -49,17 +48,18 @@ final class SocketFacts {
         if (!(address instanceof Inet4Address) || address.isMulticastAddress()) {
             return address.isMulticastAddress();
         }
-        if (ByteBuffer.wrap(address.getAddress()).getInt() == -1) {
+        int bits = bitsOf(address);
+        if (bits == -1) {
             return true;
         }
         if (broadcasts == null) {
             broadcasts = findBroadcasts();
         }
-        return broadcasts.contains(address);
+        return broadcasts.contains(bits);
     }
 
     /** Only the host's own links show which addresses are broadcasts, and only a socket that may use them cares. */
-    private Set<InetAddress> findBroadcasts() {
+    private Set<Integer> findBroadcasts() {
         try {
             if (!Boolean.TRUE.equals(channel.config().getOption(ChannelOption.SO_BROADCAST))) {
                 return Set.of();
@@ -74,20 +74,17 @@ final class SocketFacts {
     }
 
     /** Linux takes a subnet's last address for a broadcast whether or not the link names it as one. */
-    private static Stream<InetAddress> broadcastsOf(InterfaceAddress own) {
+    private static Stream<Integer> broadcastsOf(InterfaceAddress own) {
         int prefix = own.getNetworkPrefixLength();
         if (!(own.getAddress() instanceof Inet4Address) || prefix > 30) {
             return Stream.empty();
         }
-        int last = ByteBuffer.wrap(own.getAddress().getAddress()).getInt() | -1 >>> prefix;
-        try {
-            return Stream.concat(
-                    Stream.of(InetAddress.getByAddress(
-                            ByteBuffer.allocate(4).putInt(last).array())),
-                    Stream.ofNullable(own.getBroadcast()));
-        } catch (UnknownHostException impossible) {
-            throw new AssertionError(impossible);
-        }
+        int last = bitsOf(own.getAddress()) | -1 >>> prefix;
+        return own.getBroadcast() == null ? Stream.of(last) : Stream.of(last, bitsOf(own.getBroadcast()));
+    }
+
+    private static int bitsOf(InetAddress ipv4) {
+        return ByteBuffer.wrap(ipv4.getAddress()).getInt();
     }
 
     /** socket(7): the kernel's own records take up to half of a buffer. */

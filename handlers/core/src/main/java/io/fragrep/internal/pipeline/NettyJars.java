@@ -42,7 +42,8 @@ public final class NettyJars {
         }
     }
 
-    private static @Nullable Class<?> find(String className) {
+    /** Returns a class of an optional jar, or null. */
+    public static @Nullable Class<?> find(String className) {
         try {
             return Class.forName(className, false, NettyJars.class.getClassLoader());
         } catch (ClassNotFoundException | LinkageError absent) {
