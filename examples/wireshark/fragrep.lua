@@ -9,7 +9,8 @@ local IPV6_HEADER, FRAGMENT_HEADER, MESSAGE_HEADER, ICMP_HEADER, PAIR = 40, 8, 1
 local FRAGMENT, ICMPV6, EXPERIMENT, PARITY = 44, 58, 253, 254
 local PACKET_TOO_BIG, REPORT, CONTROL = 2, 200, 201
 local VERSION = 1
-local XOR, CREDIT_REPORT, REQUEST = 2, 3, 4
+local XOR, CREDIT_REPORT, REQUEST, REFUSAL = 2, 3, 4, 7
+local CONNECTION_VERSION, REFUSAL_LENGTH = 3, 12
 local RECEIPT, CREDIT, REQUEST_LENGTH, NO_LIMIT = 16, 24, 16, 0x7FFFFFFF
 local NOTHING, HELD_UNIT, MAX_INTERVAL = 0xFFFFFFFF, 16, 256000
 local BITMAP, ALL_ONES, MAX_STEP_OCTETS, MAX_STEP = 16, 255, 5, 0x7FFFFFFF
@@ -17,6 +18,9 @@ local BITMAP, ALL_ONES, MAX_STEP_OCTETS, MAX_STEP = 16, 255, 5, 0x7FFFFFFF
 local SOFT_CODES = { [1] = "packet lost", [2] = "packet forwarded" }
 local PROBE_CODES = { [0] = "Probe", [1] = "Answer" }
 local GOODBYE_CODES = { [5] = "Goodbye", [6] = "Answer to a goodbye" }
+local NOTICES = {
+    [0] = "none", "open", "closed", "leaving", "full", "timed out", "no such connection", "too large", "moved",
+}
 
 local INITIATION, DATA, MIN_SEALED = 0xF1, 0xF4, 28
 local SEALED_TYPES = { [INITIATION] = "Initiation", [0xF2] = "Response", [0xF3] = "Cookie reply", [DATA] = "Sealed data" }
@@ -82,6 +86,10 @@ local field = {
     probe_code = ProtoField.uint8("fragrep.probe.code", "Code", base.DEC, PROBE_CODES),
     probe_length = ProtoField.uint16("fragrep.probe.length", "Length of the probe"),
     max_version = ProtoField.uint8("fragrep.probe.max_version", "Max version"),
+
+    bound = ProtoField.bool("fragrep.bound", "Bound (only for a receiver that has the connection)", 8, nil, 0x20),
+    notice = ProtoField.uint8("fragrep.notice", "Notice", base.DEC, NOTICES),
+    refusal_limit = ProtoField.uint32("fragrep.refusal.limit", "Largest message that is taken"),
 
     parity = ProtoField.bytes("fragrep.parity", "Parity"),
     keep = ProtoField.bool("fragrep.keep", "Keep (parity may need this packet)", 8, nil, 0x10),
@@ -343,6 +351,34 @@ local function add_request(tree, message, length)
     return summary .. (waiting > 0 and ", a parcel of " .. waiting .. " bytes" or ", no parcel")
 end
 
+local function add_notice(tree, octet)
+    tree:add(field.notice, octet)
+    return NOTICES[octet:uint()] or "closed"
+end
+
+local function add_probe(tree, message)
+    tree:add(field.probe_code, message:range(1, 1))
+    tree:add(field.probe_length, message:range(4, 2))
+    tree:add(field.max_version, message:range(6, 1))
+    local summary = PROBE_CODES[message:range(1, 1):uint()] .. ", " .. message:range(4, 2):uint() .. " bytes"
+    if message:range(6, 1):uint() >= CONNECTION_VERSION and message:range(7, 1):uint() ~= 0 then
+        summary = summary .. ", " .. add_notice(tree, message:range(7, 1))
+    end
+    return summary
+end
+
+local function add_refusal(tree, message, length)
+    if length < REFUSAL_LENGTH then
+        tree:add_proto_expert_info(malformed, "No refusal has " .. length .. " bytes")
+        return "Refusal, malformed"
+    end
+    local summary = "Refusal, " .. add_notice(tree, message:range(7, 1))
+    if message:len() >= REFUSAL_LENGTH then
+        tree:add(field.refusal_limit, message:range(8, 4))
+    end
+    return summary
+end
+
 local function add_codec_control(tree, message, length)
     local kind, code = message:range(0, 1):uint(), message:range(1, 1):uint()
     if kind == REPORT and code == 0 then
@@ -363,10 +399,9 @@ local function add_codec_control(tree, message, length)
         tree:add(field.goodbye, message:range(1, 1))
         return GOODBYE_CODES[code]
     elseif kind == CONTROL and PROBE_CODES[code] then
-        tree:add(field.probe_code, message:range(1, 1))
-        tree:add(field.probe_length, message:range(4, 2))
-        tree:add(field.max_version, message:range(6, 1))
-        return PROBE_CODES[code] .. ", " .. message:range(4, 2):uint() .. " bytes"
+        return add_probe(tree, message)
+    elseif kind == CONTROL and code == REFUSAL then
+        return add_refusal(tree, message, length)
     end
     tree:add_proto_expert_info(unknown)
     return "Unknown control message"
@@ -393,6 +428,9 @@ local function add_number(tree, word)
         tree:add(field.number, word:range(1, 3), word:bitfield(12, 20))
         tree:add(field.interval, word:range(0, 2), math.min(MAX_INTERVAL, micros))
         tree:add(field.keep, word:range(1, 1))
+    end
+    if interval > 0 or word:bitfield(10, 1) == 1 then
+        tree:add(field.bound, word:range(1, 1))
     end
 end
 

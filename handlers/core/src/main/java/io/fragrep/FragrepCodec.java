@@ -62,6 +62,7 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>The channel turns unwritable when its peers' queues pass its {@code WriteBufferWaterMark}. While it is writable, a
  * write to a peer that answers is accepted. A {@link PeerEvent} tells when a peer appears, is lost or closes.
+ * A {@code PeerMultiplexHandler} after the codec gives each peer a channel of its own.
  *
  * <h2>Closing</h2>
  *
@@ -363,7 +364,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
             return this;
         }
 
-        /** Sets the number of peers that are remembered, in each direction. The default is 32,768. */
+        /** Sets the number of connections that peers may open, and as many again that this end may. The default is 32,768. */
         public Builder maxPeers(int peers) {
             maxPeers = SettingRange.check("maxPeers", peers, 1, 1 << 24);
             return this;

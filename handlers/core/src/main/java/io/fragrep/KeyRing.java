@@ -34,7 +34,7 @@ public final class KeyRing {
         return this;
     }
 
-    /** Withdraws a key, and tells whether it was there. From then on no datagram is accepted or sent under it. */
+    /** Withdraws a key, and tells whether it was there. From then on no datagram is accepted or sent under it, and its connections end. */
     public boolean remove(String name) {
         return table.remove(name);
     }

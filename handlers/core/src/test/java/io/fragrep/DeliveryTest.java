@@ -78,7 +78,8 @@ class DeliveryTest {
         List<byte[]> fragments = Wiretap.datagramsOf(sender, 1, size);
         fragments.forEach(fragment -> Wiretap.feed(receiver, CLIENT, List.of(fragment, fragment)));
         Wiretap.feed(receiver, CLIENT, fragments);
-        receiver.advanceTimeBy(5, TimeUnit.MILLISECONDS);
+        // The last report and the greeting have left by then.
+        receiver.advanceTimeBy(20, TimeUnit.MILLISECONDS);
 
         assertThat(receiver.runScheduledPendingTasks()).isEqualTo(-1);
         assertThat(Wiretap.delivered(receiver, size)).containsExactly(1);

@@ -26,13 +26,6 @@ class IncastTest {
             crowd.assertAllDelivered();
 
             long sent = crowd.nodes.stream().mapToLong(Crowd.Node::bytesSent).sum();
-            System.out.println("INCAST " + keyed + " " + size + " " + server.count(REASSEMBLIES_EVICTED) + " "
-                    + sent / senders + " "
-                    + crowd.messages.stream()
-                                    .mapToLong(m -> m.deliveredAt)
-                                    .max()
-                                    .orElseThrow()
-                            / 1000000);
             assertThat(server.count(REASSEMBLIES_EVICTED)).isLessThan(senders);
             assertThat(sent).isLessThan(3L * senders * size);
         }

@@ -83,6 +83,16 @@ class WireFormatTest {
     private static final String GOODBYE = "60000000 0008 3a 40 " + BACK + "c9 05 6ce9 00000000";
     private static final String GOODBYE_ANSWER = "60000000 0008 3a 40 " + FORWARD + "c9 06 6ce8 00000000";
 
+    // Version 3.
+    private static final String OPEN = "60000000 0008 3a 40 " + FORWARD + "c9 00 69bd 0030 03 01";
+    private static final String IS_OPEN = "60000000 0008 3a 40 " + BACK + "c9 01 69bc 0030 03 01";
+    private static final String PING = "60000000 0008 3a 40 " + FORWARD + "c9 00 69be 0030 03 00";
+    private static final String IS_UNKNOWN = "60000000 0008 3a 40 " + BACK + "c9 01 69b7 0030 03 06";
+    private static final String CLOSE = "60000000 0008 3a 40 " + FORWARD + "c9 00 69bc 0030 03 02";
+    private static final String IS_CLOSED = "60000000 0008 3a 40 " + BACK + "c9 01 69bb 0030 03 02";
+    private static final String NO_SUCH_CONNECTION = "60000000 000c 3a 40 " + BACK + "c9 07 6bdd 00000006 01000000";
+    private static final String TOO_LARGE = "60000000 000c 3a 40 " + BACK + "c9 07 6cd8 00000007 00000004";
+
     private final FragrepCodec codec = new FragrepCodec(FragrepCodec.builder().settings(), recordedRandomness());
     private final EmbeddedChannel sender = Wiretap.channel(codec);
     private final EmbeddedChannel receiver = Wiretap.channel(new FragrepCodec());
@@ -255,6 +265,54 @@ class WireFormatTest {
         assertThat(Wiretap.drain(sender))
                 .filteredOn(datagram -> datagram[41] != 0)
                 .containsExactly(bytes(REQUEST));
+    }
+
+    @Test
+    void aPingOpensAConnectionAsksAboutItAndClosesIt() {
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(PING)));
+        assertSent(receiver, IS_UNKNOWN);
+
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(OPEN)));
+        // Beside the answer goes a ping of the receiver's own, with the connection's id and a random token.
+        assertThat(Wiretap.drain(receiver)).hasSize(2).contains(bytes(IS_OPEN));
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(PING)));
+        assertSent(receiver, IS_OPEN);
+
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(CLOSE)));
+        assertSent(receiver, IS_CLOSED);
+    }
+
+    @Test
+    void aReplyHasTheConnectionsIdAndIsBound() {
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(numbered("60400000", HELLO))));
+        Wiretap.drain(receiver);
+
+        receiver.writeAndFlush(new DatagramPacket(Unpooled.copiedBuffer("hi", US_ASCII), CLIENT));
+
+        assertThat(hex(Wiretap.drain(receiver).get(0)))
+                .startsWith("6060000000162c40" + "fe800000000000001111111111111111");
+    }
+
+    @Test
+    void aBoundFragmentOfAnUnknownConnectionIsRefused() {
+        Wiretap.feed(receiver, CLIENT, List.of(bytes(numbered("60600000", HELLO))));
+
+        assertSent(receiver, NO_SUCH_CONNECTION);
+        assertThat(receiver.inboundMessages()).isEmpty();
+    }
+
+    @Test
+    void aRefusalGivesTheReceiversLimit() {
+        EmbeddedChannel strict =
+                Wiretap.channel(FragrepCodec.builder().maxMessageSize(4).build());
+        sender.writeAndFlush(new DatagramPacket(Unpooled.copiedBuffer("hello", US_ASCII), SERVER));
+
+        Wiretap.feed(strict, CLIENT, Wiretap.drain(sender));
+        Wiretap.feed(sender, SERVER, List.of(bytes(TOO_LARGE)));
+
+        assertThat(Wiretap.drain(strict)).contains(bytes(TOO_LARGE));
+        assertThat(codec.counters().get(FragrepCounter.MESSAGES_GIVEN_UP)).isOne();
+        strict.finishAndReleaseAll();
     }
 
     /** The repairs, and any copies of them, are numbered on from the nine fragments. */

@@ -18,12 +18,15 @@ import io.fragrep.internal.wire.IpProtocol;
 import io.fragrep.internal.wire.Receipt;
 import io.fragrep.linux.network.TestNetwork;
 import io.fragrep.message.ParcelDatagram;
+import io.fragrep.peer.PeerMultiplexHandler;
 import io.fragrep.pmtu.PtbSoftErrorEmitter;
 import io.fragrep.testkit.Impairment;
 import io.fragrep.testkit.VirtualLink;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelInitializer;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.channel.socket.DatagramPacket;
 import java.io.ByteArrayOutputStream;
@@ -130,7 +133,7 @@ class DissectorTest {
                         .split(" ", -1))
                 .contains("0-1,3-4", "all", "none");
         assertThat(dissect("fragrep.probe.code", "probe.code", "probe.length", "probe.max_version"))
-                .contains("0 1452 2", "1 1452 2");
+                .contains("0 1452 3", "1 1452 3");
     }
 
     @Test
@@ -263,6 +266,20 @@ class DissectorTest {
     }
 
     @Test
+    void aConnectionsPingsRefusalAndCloseAreShownAndStockTsharkFindsThemSound() throws IOException {
+        recordConnection();
+
+        assertThat(dissect("fragrep.notice", "probe.code", "notice", "refusal.limit"))
+                .containsSubsequence("0 1", "1 1", "7 1000", "0 2", "1 2");
+        assertThat(dissect("fragrep.id", "bound")).containsOnly("1");
+        assertThat(select(WHOLE, List.of(DISSECTOR), "fragrep.refusal.limit", "_ws.col.Info"))
+                .containsOnly("Refusal, too large");
+        assertThat(dissect("!fragrep || _ws.expert", "id")).isEmpty();
+        assertThat(select(WHOLE, AS_IPV6, "icmpv6.code == 7", "icmpv6.checksum.status"))
+                .containsOnly("1");
+    }
+
+    @Test
     void aRowOfParityNamesItsGroup() throws IOException {
         recordParity();
 
@@ -323,6 +340,7 @@ class DissectorTest {
         recordSoftErrors();
         recordCodec();
         recordParity();
+        recordConnection();
         int before = capture.packets.size();
         recordCreditAndGoodbye();
         capture.packets
@@ -453,6 +471,25 @@ class DissectorTest {
             link.runFor(Duration.ofSeconds(1));
             assertThat(server.inboundMessages()).hasSize(2);
             server.pipeline().close();
+            link.runFor(Duration.ofSeconds(1));
+        }
+    }
+
+    /** A dial, a message that is too large, and a close. */
+    private void recordConnection() {
+        PeerMultiplexHandler peers = new PeerMultiplexHandler(new ChannelInitializer<Channel>() {
+            @Override
+            protected void initChannel(Channel peer) {}
+        });
+        EmbeddedChannel client = new EmbeddedChannel(capture.tap(A, B), new FragrepCodec(), peers);
+        EmbeddedChannel server = new EmbeddedChannel(
+                capture.tap(B, A), FragrepCodec.builder().maxMessageSize(1000).build());
+        try (VirtualLink link = new VirtualLink(client, server)) {
+            link.impair(Impairment.builder().delay(Duration.ofMillis(1)).build());
+            var dialled = peers.dial(link.b().address());
+            link.runFor(Duration.ofSeconds(1));
+            dialled.getNow().writeAndFlush(bytes(1001));
+            dialled.getNow().close();
             link.runFor(Duration.ofSeconds(1));
         }
     }

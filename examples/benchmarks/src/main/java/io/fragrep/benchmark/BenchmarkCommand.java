@@ -2,6 +2,7 @@ package io.fragrep.benchmark;
 
 import io.fragrep.benchmark.cost.Growth;
 import io.fragrep.benchmark.cost.HotPaths;
+import io.fragrep.benchmark.cost.IdlePeers;
 import io.fragrep.benchmark.flood.Flood;
 import io.fragrep.benchmark.race.Apps;
 import io.fragrep.benchmark.race.Follow;
@@ -37,11 +38,12 @@ public final class BenchmarkCommand implements Callable<Integer> {
         FLOOD,
         APPS,
         GROWTH,
+        PEERS,
         JMH,
         ALL
     }
 
-    @Parameters(paramLabel = "PART", description = "race, follow, flood, apps, growth, jmh or all.")
+    @Parameters(paramLabel = "PART", description = "race, follow, flood, apps, growth, peers, jmh or all.")
     private List<Part> parts = List.of(Part.ALL);
 
     @Option(names = "--size", paramLabel = "BYTES", description = "Of a message, in race and flood.")
@@ -105,6 +107,9 @@ public final class BenchmarkCommand implements Callable<Integer> {
         }
         if (wants(Part.GROWTH)) {
             Growth.run();
+        }
+        if (wants(Part.PEERS)) {
+            IdlePeers.run();
         }
         if (wants(Part.JMH)) {
             HotPaths.run();

@@ -22,7 +22,7 @@ public final class PeerEvent {
          * out. A peer that is not being written to is never found to be lost.
          */
         LOST,
-        /** The peer has said that its channel is closing. */
+        /** The connection has ended: the peer has closed or restarted, its key was withdrawn, or its channel has closed. */
         CLOSED
     }
 
@@ -35,7 +35,7 @@ public final class PeerEvent {
         this.kind = Objects.requireNonNull(kind, "kind");
     }
 
-    /** Returns the address by which the application has known the peer. */
+    /** Returns the address at which the peer first appeared, even if it has moved since. */
     public InetSocketAddress peer() {
         return peer;
     }

@@ -25,6 +25,7 @@ final class CodecDatagrams {
 
     private static final int NUMBER = 0xF_FFFF;
     private static final int KEEP = 1 << 20;
+    private static final int BOUND = 1 << 21;
 
     private CodecDatagrams() {}
 
@@ -136,6 +137,17 @@ final class CodecDatagrams {
         return inFlow(real, script.below(3) == 2 ? versioned(script, hex("c900 0000"), 48) : goodbye(script));
     }
 
+    /** Returns a ping with any notice, in the connection of {@code real} or another. */
+    static byte[] ping(Script script, byte[] real) {
+        return inFlow(flow(script, real), join(hex("c900 0000 0030 03"), new byte[] {notice(script)}));
+    }
+
+    /** Returns a refusal with any notice and limit to the sender of {@code real}. It may be cut short. */
+    static byte[] refusal(Script script, byte[] real) {
+        byte[] message = join(hex("c907 0000 000000"), new byte[] {notice(script)}, be32(script.amount()));
+        return reply(real, script.rarely() ? part(message, 0, 8 + script.below(4)) : message);
+    }
+
     /** Returns a goodbye or its answer to the sender of {@code real}. */
     static byte[] receiversGoodbye(Script script, byte[] real) {
         return reply(real, goodbye(script));
@@ -176,9 +188,10 @@ final class CodecDatagrams {
         int interval = script.rarely() ? script.below(64) : script.oneOf(1, 1, 0, 19, 49, 63);
         int step = script.oneOf(1, 1, 2, 0, -1, 1 << 19);
         int number = i32(real, 0) + script.distance();
+        int bound = script.rarely() ? BOUND : 0;
         List<byte[]> numbered = new ArrayList<>();
         for (byte[] datagram : datagrams) {
-            numbered.add(with(datagram, 0, be32(6 << 28 | interval << 22 | (number & NUMBER))));
+            numbered.add(with(datagram, 0, be32(6 << 28 | interval << 22 | bound | (number & NUMBER))));
             number += step;
         }
         return numbered;
@@ -223,7 +236,11 @@ final class CodecDatagrams {
     }
 
     private static byte[] versioned(Script script, byte[] header, int length) {
-        return join(header, be16(length), new byte[] {(byte) script.oneOf(2, 1, 0, 3, 255), 0});
+        return join(header, be16(length), new byte[] {(byte) script.oneOf(2, 3, 1, 0, 3, 255), notice(script)});
+    }
+
+    private static byte notice(Script script) {
+        return (byte) (script.rarely() ? script.octet() : script.below(9));
     }
 
     private static List<byte[]> cut(Script script, byte[] flow, int id, byte[] packet) {

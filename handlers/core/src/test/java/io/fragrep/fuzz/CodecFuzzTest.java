@@ -15,11 +15,15 @@ import io.fragrep.message.PeerEvent;
 import io.fragrep.message.UndeliveredMessageException;
 import io.fragrep.metrics.FragrepCounter;
 import io.fragrep.metrics.FragrepCounters;
+import io.fragrep.peer.PeerMultiplexHandler;
 import io.netty.buffer.ByteBuf;
+import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelPromise;
+import io.netty.channel.SimpleChannelInboundHandler;
 import io.netty.channel.socket.DatagramPacket;
 import java.net.InetSocketAddress;
 import java.nio.ByteBuffer;
@@ -151,6 +155,22 @@ class CodecFuzzTest {
         run.close();
     }
 
+    @Test
+    void aForgedPingAndRefusalAreTaken() {
+        Run run = new Run(new Script(new byte[0]));
+        run.write(run.client, 100);
+        run.client.check();
+        byte[] real = run.client.history.get(0);
+
+        // Not another connection, and the notice that opens one; and then the notice that there is no room.
+        run.server.receive(CodecDatagrams.ping(new Script(new byte[] {0, 0, 1}), real));
+        run.client.receive(CodecDatagrams.refusal(new Script(new byte[] {0, 4}), real));
+
+        assertThat(run.server.node.events).singleElement().isInstanceOf(PeerEvent.class);
+        assertThat(run.client.counters.get(FragrepCounter.MESSAGES_GIVEN_UP)).isOne();
+        run.close();
+    }
+
     private static final class Run {
         private static final int MAX_MESSAGE = 3 * MAX_DATA;
         private static final int MEMORY = 2 * MAX_MESSAGE;
@@ -177,6 +197,8 @@ class CodecFuzzTest {
             server.peer = client;
             if (script.below(4) == 3) {
                 server.echo();
+            } else if (script.below(4) == 3) {
+                server.serveChildren();
             }
         }
 
@@ -186,7 +208,7 @@ class CodecFuzzTest {
             for (int step = 0; step < MAX_STEPS && script.hasMore(); step++) {
                 End end = script.below(4) == 3 ? server : client;
                 End source = end.history.isEmpty() ? client : end;
-                switch (script.below(forging ? 22 : 10)) {
+                switch (script.below(forging ? 25 : 10)) {
                     case 0, 1 -> write(end, script.length() + (script.rarely() ? script.below(4) * MAX_DATA : 0));
                     case 2, 3 -> exchange(script.flag() ? script.octet() : 0);
                     case 4 -> end.forward(script.below(64), script.octet());
@@ -207,6 +229,8 @@ class CodecFuzzTest {
                     case 17 -> (script.flag() ? end : end.peer).answerProbe();
                     case 19 -> end.peer.receive(CodecDatagrams.renumbered(script, end.recent()));
                     case 21 -> CodecDatagrams.group(script, end.recent()).forEach(end.peer::receive);
+                    case 22, 23 -> end.peer.receive(CodecDatagrams.ping(script, end.recent()));
+                    case 24 -> end.receive(CodecDatagrams.refusal(script, end.recent()));
                     default -> end.receive(CodecDatagrams.control(script, end.recent()));
                 }
                 client.check();
@@ -339,6 +363,27 @@ class CodecFuzzTest {
                         }
                     }
                 });
+            }
+
+            /** Each child echoes, or closes on an empty message, and passes what it reads on to be checked. */
+            void serveChildren() {
+                hasWritten = true;
+                node.channel.pipeline().addLast(new PeerMultiplexHandler(new ChannelInitializer<Channel>() {
+                    @Override
+                    protected void initChannel(Channel child) {
+                        child.pipeline().addLast(new SimpleChannelInboundHandler<ByteBuf>() {
+                            @Override
+                            protected void channelRead0(ChannelHandlerContext ctx, ByteBuf message) {
+                                node.channel.inboundMessages().add(new DatagramPacket(message.copy(), address));
+                                if (message.isReadable()) {
+                                    ctx.writeAndFlush(message.retain());
+                                } else {
+                                    ctx.close();
+                                }
+                            }
+                        });
+                    }
+                }));
             }
 
             /** An end that has sent nothing borrows from its peer, which so gets forgeries in its own flow's name. */

@@ -23,6 +23,7 @@ import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HashSet;
+import java.util.HexFormat;
 import java.util.List;
 import java.util.Set;
 import org.junit.jupiter.params.provider.MethodSource;
@@ -66,7 +67,7 @@ class SealFuzzTest {
         Aead aead = new Aead();
         Secret secret = KeyTable.single(new byte[32]).of(new InetSocketAddress(1));
         Handshake handshake = new Handshake(new Sha256(), aead, "fragrep keys 1".getBytes(US_ASCII), secret.psk);
-        byte[] first = handshake.writeFirst(script.bytes(32), script.bytes(script.oneOf(8, 8, 8, 9, 412)));
+        byte[] first = handshake.writeFirst(script.bytes(32), script.bytes(script.oneOf(8, 20, 20, 9, 12, 412)));
 
         try (End server = new End()) {
             byte[] fields = ByteBuffer.allocate(36 + first.length)
@@ -87,11 +88,14 @@ class SealFuzzTest {
             Handshake.Keys keys = handshake.split();
 
             for (int counter = 0; script.hasMore(); counter += 1 + script.oneOf(0, 0, 63, 5000)) {
-                byte[] plain = Arrays.copyOf(
-                        script.bytes(script.below(40)), script.rarely() ? script.below(9000) : script.below(64));
+                byte[] plain = script.below(4) == 3
+                        ? ping(script)
+                        : Arrays.copyOf(
+                                script.bytes(script.below(40)),
+                                script.rarely() ? script.below(9000) : script.below(64));
                 byte[] sealed = ByteBuffer.allocate(28 + plain.length)
                         .putInt(0xF4 << 24)
-                        .put(index)
+                        .put(index, 0, 4)
                         .putInt(counter)
                         .array();
                 aead.seal(keys.sending(), counter, NOTHING, plain, plain.length, sealed, 12);
@@ -102,6 +106,18 @@ class SealFuzzTest {
             assertThat(server.codec.counters().get(FragrepCounter.REPLAYED)).isZero();
             assertThat(server.history).allMatch(datagram -> (datagram[0] & 0xF0) == 0xF0, "is sealed");
         }
+    }
+
+    /** A ping with any notice and a right checksum, with its IPv6 header cut short as a key does. */
+    private static byte[] ping(Script script) {
+        byte[] flow =
+                HexFormat.of().parseHex("6000000000003a40" + "fe80" + "0".repeat(28) + "fe80" + "0".repeat(27) + "7");
+        byte[] whole = CodecDatagrams.ping(script, flow);
+        return ByteBuffer.allocate(20)
+                .putInt(2 << 28)
+                .putLong(7)
+                .put(whole, 40, 8)
+                .array();
     }
 
     /** An exception in its pipeline fails the next step, and a buffer that is left fails its close. */

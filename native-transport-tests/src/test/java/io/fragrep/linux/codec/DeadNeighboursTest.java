@@ -2,13 +2,18 @@ package io.fragrep.linux.codec;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.fragrep.FragrepCodec;
+import io.fragrep.SharedKey;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.Nic;
 import io.fragrep.linux.network.TestNetwork;
 import io.fragrep.linux.network.Transport;
 import io.fragrep.linux.network.Veth;
+import io.netty.bootstrap.Bootstrap;
 import java.net.InetSocketAddress;
+import java.util.function.Supplier;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -40,6 +45,34 @@ class DeadNeighboursTest {
         assertServed(sender, 3, link.b(), known, unknown);
 
         assertThat(host.ip("-4 neighbour show nud incomplete").lines()).hasSize(dead);
+    }
+
+    /** The kernel gives up a search after three seconds, as it does by default, and then starts another. */
+    @Test
+    void handshakesWithDeadNeighboursNeverFillTheSocket() {
+        Veth link = network.pair();
+        SharedKey key = SharedKey.generate();
+        Supplier<FragrepCodec> keyed = () ->
+                FragrepCodec.builder().sharedKey(key).acknowledgedWrites(true).build();
+        Host host = link.a().host();
+        Bootstrap near = Transport.EPOLL.in(host);
+        Bootstrap far = Transport.EPOLL.in(link.b().host());
+        Station sender = host.call(() -> Station.open(near, new InetSocketAddress(0), keyed.get()))
+                .withSmallBuffers();
+        link.b().host().call(() -> Station.echoing(far, new InetSocketAddress(7000), keyed.get()));
+        InetSocketAddress live = new InetSocketAddress(link.b().ipv4(), 7000);
+        int[] sent = {0};
+
+        Await.until("the dead are found to be lost", () -> {
+            for (int i = 0; i < 60; i++) {
+                sender.send(0, 100, new InetSocketAddress("10.0.1." + (10 + i), 7000));
+            }
+            sender.send(++sent[0], 100, live).syncUninterruptibly();
+            return sender.lost.size() >= 60;
+        });
+
+        Await.until("every echo has come", () -> sender.received.size() == sent[0]);
+        assertThat(host.kernelCount("UdpSndbufErrors")).isZero();
     }
 
     private static void assertServed(Station sender, int number, Nic at, Station... peers) {

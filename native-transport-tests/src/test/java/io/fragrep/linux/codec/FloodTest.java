@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.Icmpv6;
+import io.fragrep.internal.wire.Notice;
 import io.fragrep.linux.network.Await;
 import io.fragrep.linux.network.Host;
 import io.fragrep.linux.network.Program;
@@ -108,7 +109,7 @@ class FloodTest {
     /** The answer to a probe shows that the server has read all that came before it. */
     private static void awaitReading(DatagramSocket prober) throws IOException {
         byte[] probe = new byte[ControlMessage.MIN_PACKET];
-        int word = ControlMessage.probeWord(probe.length, ControlMessage.CREDIT_VERSION);
+        int word = ControlMessage.probeWord(probe.length, ControlMessage.CREDIT_VERSION, Notice.NONE);
         Icmpv6.seal(ControlMessage.start(Unpooled.wrappedBuffer(probe).clear(), 1, 1, ControlMessage.PROBE, word));
         prober.send(new DatagramPacket(probe, probe.length, FloodedServer.ADDRESS));
         prober.receive(new DatagramPacket(probe, probe.length));

@@ -172,7 +172,7 @@ public final class Growth {
         Table.row(side, figure((with - without) / (double) IDLE_PEERS), timer ? "yes" : "no");
     }
 
-    private static long liveHeap() {
+    static long liveHeap() {
         // The serial collector leaves some dead objects in place, but for every fourth full collection.
         long least = Long.MAX_VALUE;
         for (int i = 0; i < 4; i++) {
