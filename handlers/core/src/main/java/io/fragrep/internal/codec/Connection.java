@@ -125,11 +125,10 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
     private boolean send(Outbound out, Path path, long now) {
         waitsForMove = waitsForMove && engine.table.askClaimant(address(), now);
         try {
-            path.startTurn(!waitsForMove && (!isSending() || canSeal(now)), now);
-            out.startTurn(now);
+            out.startTurn(!waitsForMove && (!isSending() || canSeal(now)), now);
             int turnEnd = context.outbox.bytes() + TURN_BYTES;
             while (context.outbox.bytes() < turnEnd) {
-                boolean allowed = path.throttle.allowance() > 0;
+                boolean allowed = path.allowance() > 0;
                 if (out.addParity(now) || (allowed && out.repair(now))) {
                     continue;
                 }
@@ -140,7 +139,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
                     break;
                 }
             }
-            return path.throttle.endTurn(out.endTurn(now), now);
+            return out.endTurn(now);
         } finally {
             out.account(now);
         }
@@ -227,7 +226,6 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
 
     void onReport(Report report, InetSocketAddress from, long now) {
         boolean wasWaiting = liveness.awaitsSuccessor();
-        outbound().path.onReport(now);
         outbound().onReport(report, now);
         answered(wasWaiting, now);
         seen(from, source(), true, now);

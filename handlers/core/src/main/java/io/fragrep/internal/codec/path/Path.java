@@ -5,21 +5,20 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.common.Peer;
+import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.reassembly.Fragmenter;
 import io.fragrep.internal.wire.ControlMessage;
 import io.fragrep.internal.wire.Credit;
 import io.fragrep.internal.wire.DatagramNumber;
-import io.fragrep.internal.wire.FlowHeader;
 import io.fragrep.internal.wire.Ipv6Header;
 import io.fragrep.internal.wire.Notice;
-import io.fragrep.internal.wire.Receipt;
+import io.fragrep.internal.wire.Report;
 import io.netty.buffer.ByteBuf;
 import java.net.InetAddress;
 
 /**
  * The way to one peer. It numbers each datagram that leaves, and keeps the one estimate each of round trip, delay, loss and MTU. It
- * knows nothing of messages: reports name fragments, so the owner keeps each one's {@link Stamp}, and says which have
- * arrived. The path then says which are lost.
+ * knows nothing of messages: its owner hands it packets as {@link Flight}s, and is told what has arrived and what is lost.
  */
 public final class Path {
     /** Whether the peer can be reached. */
@@ -53,7 +52,7 @@ public final class Path {
 
     public final RoundTrip roundTrip = new RoundTrip();
     public final LossRate lossRate = new LossRate();
-    public final Throttle throttle;
+    public final InFlight inFlight;
     public final Peer peer;
 
     /** The low half of the inner destination address. Only who sees our datagrams can know it. */
@@ -62,12 +61,12 @@ public final class Path {
     /** False for a group, and without repair: nothing is reported, so the path stays as it starts. */
     public final boolean answers;
 
-    private final Context context;
-    private final RetryTimer retries;
-    private final LossDetector detector;
-    private final SentLog log = new SentLog();
-    private final Receipts receipts;
-    private Prober prober;
+    final Context context;
+    final Throttle throttle;
+    final RetryTimer retries;
+    final Receipts receipts;
+    Prober prober;
+
     private State state;
     private boolean hasAnswered;
     private boolean locked;
@@ -79,9 +78,6 @@ public final class Path {
     /** True until anything has come from the address, or it is lost. Until then its datagrams may not have left. */
     private boolean unknown;
 
-    /** Losses from before this time are not the present rate controller's business. */
-    private long blameFrom;
-
     public Path(Context context, Peer peer, long token, boolean answers, long now) {
         this.context = context;
         this.peer = peer;
@@ -91,10 +87,9 @@ public final class Path {
         unknown = answers;
         throttle = new Throttle(context.settings.rateController(), roundTrip, now);
         retries = new RetryTimer(roundTrip, now);
-        detector = new LossDetector(roundTrip, lossRate, retries, context.tally, now);
         receipts = new Receipts(roundTrip, lossRate, throttle.feedback, now);
         prober = newProber();
-        blameFrom = now;
+        inFlight = new InFlight(this, now);
     }
 
     public State state() {
@@ -132,51 +127,112 @@ public final class Path {
         return Fragmenter.stride(datagramSize(), Ipv6Header.LENGTH);
     }
 
-    /** Tells whether the peer reads version 2, as its reports show. */
-    public boolean hasReceipts() {
-        return detector.isExact();
+    /** The share of loss to prepare for, but no more than the rate controller takes for the path's own. */
+    public double randomLoss() {
+        return Math.min(lossRate.likely(), throttle.rate.maxRandomLoss());
     }
 
-    /** A message had to be fragmented, so a larger MTU is worth looking for. */
-    public void wantLargerMtu() {
-        prober.wantLarger();
+    // How much may leave.
+
+    public long windowBytes() {
+        return throttle.rate.windowBytes();
+    }
+
+    /** The pacing rate, or 0 while there is none. */
+    public long bytesPerSecond() {
+        return throttle.pacer.bytesPerSecond();
+    }
+
+    /** Tells whether data has been waiting since the sender last ran out of it. */
+    public boolean isBacklogged() {
+        return throttle.backlogged;
+    }
+
+    /** Tells whether data has been waiting all the while, for us or in a queue on the way out. */
+    public boolean isFull(long now) {
+        return throttle.isFull(now);
+    }
+
+    /** Tells whether the last turn was ended by the pacer. */
+    public boolean isPaced() {
+        return throttle.paced;
+    }
+
+    /** Works out how much may be sent now. {@code backedUp} says that the application has been told to wait. */
+    public void startTurn(boolean open, boolean backedUp, long now) {
+        locked = !open;
+        receipts.settle(now);
+        long limit = switch (state) {
+            case NEW -> firstWindow() - sentWhileNew + inFlight.bytes();
+            case ANSWERING -> answers ? Math.max(1, windowBytes()) : Long.MAX_VALUE;
+            case LOST, CLOSED -> 0;
+        };
+        throttle.startTurn(locked ? 0 : limit, inFlight, datagramSize(), now);
+        if (backedUp) {
+            throttle.onBackedUp(now);
+        }
+    }
+
+    /** The bytes that may still leave in this turn. The last datagram may overdraw them. */
+    public long allowance() {
+        return throttle.allowance();
+    }
+
+    /** The bytes that the pacer allows now. Parity is never in flight, so it waits for nothing else. */
+    public long paceAllowance() {
+        return throttle.pacer.tokens();
+    }
+
+    /** When the pacer allows more. */
+    public long resumeAt() {
+        return throttle.pacer.resumeAt();
+    }
+
+    /** Ends a turn, and tells whether another could send more at once. */
+    public boolean endTurn(boolean hasData, long now) {
+        return throttle.endTurn(hasData, now);
+    }
+
+    /** When the pacer resumes or a loss may be due, or {@code latest} if that is earlier. */
+    public long nextDeadline(long latest) {
+        return inFlight.nextDeadline(isPaced() ? Deadlines.earlier(latest, resumeAt()) : latest);
     }
 
     // Sending.
 
-    /** Works out how much may be sent now, which {@link Throttle#allowance} then tells. */
-    public void startTurn(boolean open, long now) {
-        locked = !open;
-        receipts.settle(now);
-        long limit = switch (state) {
-            case NEW -> firstWindow() - sentWhileNew + throttle.bytesInFlight();
-            case ANSWERING -> answers ? Math.max(1, throttle.windowBytes()) : Long.MAX_VALUE;
-            case LOST, CLOSED -> 0;
-        };
-        throttle.startTurn(locked ? 0 : limit, datagramSize(), now);
+    /** Takes a packet's next unsent fragment into flight. */
+    public void send(Flight<?> flight, long now) {
+        prober.wantsLarger |= flight.count() > 1;
+        send(flight, flight.sent, Stamp.FIRST, now);
     }
 
-    /** Takes a datagram into flight, and returns its stamp. */
-    public long send(int size, int kind, long now) {
-        throttle.onSent(size);
+    /** Takes a fragment into flight again, as a repair or a retry. */
+    public void resend(Flight<?> flight, int ordinal, boolean isRetry, long now) {
+        send(flight, ordinal, isRetry ? Stamp.RETRY : Stamp.REPAIR, now);
+    }
+
+    private void send(Flight<?> flight, int ordinal, int kind, long now) {
+        int size = flight.sizeOf(ordinal);
         prober.onSent(size, now);
         if (state == State.NEW) {
             sentWhileNew += size;
         }
-        park(size);
-        return logged(retries.stamp(kind, now), size);
+        if (unknown) {
+            parked += Credit.cost(size);
+            context.bytesToUnknown += Credit.cost(size);
+        }
+        inFlight.add(flight, ordinal, spend(retries.stamp(kind, now), size));
     }
 
     /** Takes a datagram that nobody waits for, and which is so never in flight: parity, or a copy of a repair. */
     public long sendExtra(int size, long now) {
-        throttle.spend(size);
-        return logged(retries.stampExtra(now), size);
+        return spend(retries.stampExtra(now), size);
     }
 
     /** Writes the number of the datagram that was last taken into its header, with any flags. */
     public void label(ByteBuf datagram, int at, int flags) {
         if (answers) {
-            datagram.setInt(at, receipts.interval.word() | flags | boundFlag() | log.lastNumber());
+            datagram.setInt(at, receipts.interval.word() | flags | boundFlag() | receipts.log.lastNumber());
         }
     }
 
@@ -184,108 +240,12 @@ public final class Path {
         return peer.isBound() ? DatagramNumber.BOUND : 0;
     }
 
-    private long logged(long stamp, int size) {
+    private long spend(long stamp, int size) {
+        throttle.spend(size);
         if (answers) {
-            log.add(stamp, size);
+            receipts.log.add(stamp, size);
         }
         return stamp;
-    }
-
-    /** Takes datagrams out of flight, and learns nothing from them. */
-    public void forget(int bytes, int datagrams) {
-        throttle.onGone(bytes, datagrams);
-    }
-
-    // Arrivals and losses.
-
-    /** Comes before the arrivals and losses of one report, or of one timer. */
-    public void startFeedback() {
-        throttle.feedback.bytesInFlight = throttle.bytesInFlight();
-    }
-
-    /** Comes before a report's arrivals. */
-    public void onReceipt(Receipt receipt, long now) {
-        SentLog.Entry named = receipt.newest() == Receipt.NOTHING ? null : log.find(receipt.newest(), now);
-        boolean exact = named != null || receipts.isOld(receipt);
-        if (named != null) {
-            receipts.add(receipt, named, blameFrom, now);
-        } else if (!exact) {
-            receipts.addNone(now);
-        }
-        detector.onReport(exact, receipts.newestStamp());
-    }
-
-    /** Takes datagrams that were in flight out of it, as delivered. */
-    public void onDelivered(int bytes, int datagrams) {
-        throttle.onGone(bytes, datagrams);
-        if (!detector.isExact()) {
-            throttle.feedback.deliveredBytes += bytes;
-            lossRate.add(0, datagrams);
-        }
-    }
-
-    /** A datagram of this size has crossed. */
-    public void onCrossed(int size) {
-        prober.onArrived(size);
-    }
-
-    /** Learns from the timing of one that was delivered. See {@link LossDetector#onArrived}. */
-    public void onArrived(long stamp, boolean overtaken, boolean certain, long now) {
-        detector.onArrived(stamp, overtaken, certain, now);
-    }
-
-    /** Comes after a report's arrivals. */
-    public void measure(boolean repairsWait, long now) {
-        long sample = detector.measure(repairsWait, now);
-        if (sample >= 0) {
-            throttle.feedback.roundTrip = sample;
-            throttle.feedback.queueDelay = Math.max(0, sample - roundTrip.least());
-        }
-        log.forgetBefore(detector.newest());
-    }
-
-    /** The stamp of the newest datagram known to have arrived. */
-    public long newestArrived() {
-        return detector.newest();
-    }
-
-    /** When a datagram that has been overtaken counts as lost. */
-    public long lostAt(long stamp, long now) {
-        long width = detector.reorderWidth(now);
-        return width == 0 ? now : stamp + roundTrip.latest() + width;
-    }
-
-    public void onLost(long stamp, int size) {
-        throttle.onGone(size, 1);
-        detector.onLost();
-        if (!detector.isExact() && stamp - blameFrom > 0) {
-            throttle.feedback.lostBytes += size;
-            lossRate.add(1, 1);
-        }
-    }
-
-    /** The receiver has dropped bytes that it had reported. */
-    public void onDropped(int bytes) {
-        throttle.feedback.lostBytes += bytes;
-    }
-
-    public void endFeedback(long now) {
-        throttle.tell(detector.newest(), stride() + FlowHeader.FRAGMENT_OVERHEAD, now);
-    }
-
-    /** For how long a report that lacks what has just been reported may simply be an older one. */
-    public long staleTime(long now) {
-        return roundTrip.timeout() / 2 + detector.reorderWidth(now);
-    }
-
-    /** How long after a report on a burst the one on its next datagram may take. */
-    public long tailWait() {
-        return retries.tailWait();
-    }
-
-    /** When a report on a datagram is overdue, if reports on those just before it have come. */
-    public long reportOverdueAt(long stamp) {
-        return stamp + roundTrip.latest() + roundTrip.spread() + retries.tailWait();
     }
 
     // Reachability.
@@ -349,11 +309,19 @@ public final class Path {
         retries.expectRoundTrip(nanos);
     }
 
-    /** A report has come. One that follows a goodbye is from the codec that said it. */
-    public void onReport(long now) {
+    /** Takes a report, and tells the owner what has arrived and what is lost. */
+    public <T extends Flight<T>> void onReport(Report report, InFlight.Owner<T> owner, long now) {
+        // One that follows a goodbye is from the codec that said it.
         if (state != State.CLOSED) {
             heard(now);
         }
+        throttle.onCredit(report.credit());
+        inFlight.onReport(report, owner, now);
+    }
+
+    /** The codec at the address may be a new one, which gives no credit. */
+    public void forgetCredit() {
+        throttle.onCredit(Credit.UNLIMITED);
     }
 
     /** Takes the answer to a probe, and tells whether the datagram size has just fallen. */
@@ -386,7 +354,7 @@ public final class Path {
             restart(now);
         }
         prober = to.getClass() == from.getClass() ? prober : newProber();
-        blameFrom = now;
+        inFlight.blameFrom = now;
     }
 
     /** Forgets all that was learned, after a long time with nothing to send. */
@@ -418,7 +386,7 @@ public final class Path {
      * So unknown addresses share a part of that buffer, beyond one datagram each.
      */
     private long firstWindow() {
-        long window = Math.min(MAX_FIRST_WINDOW, throttle.windowBytes());
+        long window = Math.min(MAX_FIRST_WINDOW, windowBytes());
         long share = sentWhileNew + roomToPark() * datagramSize() / Credit.cost(datagramSize());
         return Math.max(1, unknown ? Math.min(window, share) : window);
     }
@@ -427,18 +395,11 @@ public final class Path {
         return context.sendBuffer / 2 - context.bytesToUnknown;
     }
 
-    private void park(int size) {
-        if (unknown) {
-            parked += Credit.cost(size);
-            context.bytesToUnknown += Credit.cost(size);
-        }
-    }
-
     private void heard(long now) {
         if (state == State.CLOSED || retries.silence(now) > OUTAGE) {
             restart(now);
         } else if (retries.silence(now) >= PAUSE + roundTrip.timeout()) {
-            blameFrom = now;
+            inFlight.blameFrom = now;
         }
         markKnown();
         state = State.ANSWERING;
@@ -450,6 +411,6 @@ public final class Path {
     private void restart(long now) {
         throttle.restart();
         lossRate.clear();
-        blameFrom = now;
+        inFlight.blameFrom = now;
     }
 }

@@ -20,7 +20,9 @@ final class Prober {
     private final int outerHeaders;
     private final MtuSearch search;
     private final BlackHoleDetector blackHole = new BlackHoleDetector();
-    private boolean wanted;
+
+    /** Set once a message had to be fragmented, since only then is a larger MTU worth looking for. */
+    boolean wantsLarger;
 
     /** The sender takes the length of each probe. */
     Prober(Context context, InetSocketAddress address, IntConsumer sender) {
@@ -39,11 +41,6 @@ final class Prober {
         return Math.max(Path.MIN_DATAGRAM, search.mtu() - outerHeaders);
     }
 
-    /** A message had to be fragmented, so a larger MTU is worth looking for. */
-    void wantLarger() {
-        wanted = true;
-    }
-
     void onSent(int size, long now) {
         if (size > Path.MIN_DATAGRAM) {
             blackHole.onSent(size, now);
@@ -60,7 +57,7 @@ final class Prober {
             sender.accept(blackHole.size());
             sender.accept(blackHole.size());
             sender.accept(CHECK_LENGTH);
-        } else if (wanted) {
+        } else if (wantsLarger) {
             int mtu = search.poll(now, timeout);
             if (mtu != 0) {
                 sender.accept(mtu - outerHeaders);

@@ -13,6 +13,7 @@ final class Receipts {
     private static final int MAX_LATE = 256;
 
     final ReportInterval interval = new ReportInterval();
+    final SentLog log = new SentLog();
 
     private final QueueDelay queue = new QueueDelay();
     private final RoundTrip roundTrip;
@@ -42,19 +43,26 @@ final class Receipts {
         return newest.stamp();
     }
 
+    /** Takes a receipt, and tells whether it is one to go by. Losses from before {@code blameFrom} are not the path's. */
+    boolean add(Receipt receipt, long blameFrom, long now) {
+        SentLog.Entry named = receipt.newest() == Receipt.NOTHING ? null : log.find(receipt.newest(), now);
+        if (named != null) {
+            add(receipt, named, blameFrom, now);
+        } else if (!isOld(receipt)) {
+            // Our own clock carries on from the receiver's.
+            feedback.arrival = arrival + now - receivedAt;
+            return false;
+        }
+        return true;
+    }
+
     /** Tells whether a receipt is the last one again, or an earlier one that was overtaken. */
-    boolean isOld(Receipt receipt) {
+    private boolean isOld(Receipt receipt) {
         boolean earlier = receipt.count() - last.count() <= 0 && receipt.arrivalMicros() - last.arrivalMicros() <= 0;
         return receipt.newest() != Receipt.NOTHING && (receipt.newest() == last.newest() || earlier);
     }
 
-    /** Takes a report with no receipt to go by. Our own clock carries on from the receiver's. */
-    void addNone(long now) {
-        feedback.arrival = arrival + now - receivedAt;
-    }
-
-    /** Takes a receipt and the datagram that it names. Losses from before {@code blameFrom} are not the path's. */
-    void add(Receipt receipt, SentLog.Entry named, long blameFrom, long now) {
+    private void add(Receipt receipt, SentLog.Entry named, long blameFrom, long now) {
         if (named.number() <= newest.number()) {
             if (named.number() == newest.number() && receipt.count() - last.count() > 0) {
                 int arrived = receipt.count() - last.count();

@@ -107,7 +107,7 @@ public final class RoundTrip {
     }
 
     /** An answer that comes sooner than this after a datagram is not an answer to it. */
-    public long tooSoon() {
+    long tooSoon() {
         return least - least / 4;
     }
 

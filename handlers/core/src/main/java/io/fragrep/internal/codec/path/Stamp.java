@@ -4,10 +4,10 @@ package io.fragrep.internal.codec.path;
  * When a datagram left. It is the time, nudged forward by nanoseconds so that no two are equal and their
  * order is the order on the wire, with the kind of transmission in the two lowest bits.
  */
-public final class Stamp {
-    public static final int FIRST = 0;
-    public static final int REPAIR = 1;
-    public static final int RETRY = 2;
+final class Stamp {
+    static final int FIRST = 0;
+    static final int REPAIR = 1;
+    static final int RETRY = 2;
 
     /** The difference between datagrams of one kind that leave back to back. */
     static final int STEP = 4;
@@ -18,11 +18,11 @@ public final class Stamp {
         return ((previous - now > 0 ? previous : now) | 3) + 1 + kind;
     }
 
-    public static int kind(long stamp) {
+    static int kind(long stamp) {
         return (int) stamp & 3;
     }
 
-    public static long age(long stamp, long now) {
+    static long age(long stamp, long now) {
         return Math.max(0, now - stamp);
     }
 }

@@ -3,16 +3,15 @@ package io.fragrep.internal.codec.path;
 import static java.util.concurrent.TimeUnit.MICROSECONDS;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
-import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.wire.Credit;
 import io.fragrep.rate.RateController;
 import java.util.function.Supplier;
 
 /**
- * How much a path may send at this moment. It alone counts the bytes in flight, and sets them against the rate
- * controller's window and pace, and against the socket buffer that the receiver says it has.
+ * How much a path may send at this moment. It sets the bytes in flight against the rate controller's window and pace,
+ * and against the socket buffer that the receiver says it has.
  */
-public final class Throttle {
+final class Throttle {
 
     /** However quick its application, a receiver may be away from its socket for this long. */
     private static final long MIN_AWAY = MILLISECONDS.toNanos(1);
@@ -29,22 +28,19 @@ public final class Throttle {
     private static final long MIN_QUEUE = MILLISECONDS.toNanos(5);
 
     final Feedback feedback;
+    final Pacer pacer;
+    RateController rate;
+    boolean paced;
+    boolean backlogged;
 
     private final Supplier<? extends RateController> controllers;
     private final RoundTrip roundTrip;
-    private final Pacer pacer;
-    private RateController rate;
     private long receiverBuffer = Credit.NO_LIMIT;
-
-    private long bytesInFlight;
-    private int datagramsInFlight;
 
     // What is left of the turn.
     private long window;
     private long buffer;
 
-    private boolean paced;
-    private boolean backlogged;
     private long backloggedSince;
     private boolean queued;
     private long queuedSince;
@@ -61,51 +57,12 @@ public final class Throttle {
         rate = controllers.get();
     }
 
-    public long bytesInFlight() {
-        return bytesInFlight;
-    }
-
-    public long windowBytes() {
-        return rate.windowBytes();
-    }
-
-    public double maxRandomLoss() {
-        return rate.maxRandomLoss();
-    }
-
-    /** The pacing rate, or 0 while there is none. */
-    public long bytesPerSecond() {
-        return pacer.bytesPerSecond();
-    }
-
-    /** Tells whether data has been waiting since the sender last ran out of it. */
-    public boolean isBacklogged() {
-        return backlogged;
-    }
-
-    /** Tells whether data has been waiting all the while, for us or in a queue on the way out. */
-    public boolean isFull(long now) {
+    boolean isFull(long now) {
         long lasting = Math.max(MIN_FULL, roundTrip.smoothed());
         return (backlogged && now - backloggedSince >= lasting) || (queued && now - queuedSince >= lasting);
     }
 
-    /** The bytes that the pacer allows now. Parity is never in flight, so it waits for nothing else. */
-    public long paceAllowance() {
-        return pacer.tokens();
-    }
-
-    /** When the pacer allows more. */
-    public long resumeAt() {
-        return pacer.resumeAt();
-    }
-
-    /** Tells whether the last turn was ended by the pacer. */
-    public boolean isPaced() {
-        return paced;
-    }
-
-    /** The bytes that may still leave in this turn. The last datagram may overdraw them. */
-    public long allowance() {
+    long allowance() {
         return Math.min(Math.min(window, buffer - buffer / 4), pacer.tokens());
     }
 
@@ -115,8 +72,7 @@ public final class Throttle {
         pacer.spend(bytes);
     }
 
-    /** Ends a turn, and tells whether another could send more at once. */
-    public boolean endTurn(boolean hasData, long now) {
+    boolean endTurn(boolean hasData, long now) {
         boolean blocked = hasData && allowance() <= 0;
         paced = blocked && pacer.tokens() < Math.min(window, buffer);
         feedback.wasDelayed |= blocked;
@@ -130,17 +86,13 @@ public final class Throttle {
         return hasData && !blocked;
     }
 
-    public long nextDeadline(long latest) {
-        return paced ? Deadlines.earlier(latest, pacer.resumeAt()) : latest;
-    }
-
     /** The application has been told to wait. It has not run out of data, even if it is slow to write again. */
-    public void onBackedUp(long now) {
+    void onBackedUp(long now) {
         wasBackedUp = true;
         backedUpAt = now;
     }
 
-    public void onCredit(Credit credit) {
+    void onCredit(Credit credit) {
         receiverBuffer = Math.max(MIN_BUFFER, credit.buffer());
         roundTrip.setPeerAway(MICROSECONDS.toNanos(credit.awayMicros()));
     }
@@ -151,9 +103,9 @@ public final class Throttle {
      * <p>The receiver's socket must hold what arrives while it is away. On a short path that is all that is in flight.
      * On a long one it is enough to send no more than one bufferful in each such absence.
      */
-    void startTurn(long limit, int datagramSize, long now) {
+    void startTurn(long limit, InFlight inFlight, int datagramSize, long now) {
         // The last datagram may overdraw the window, by half at the most.
-        window = limit - (bytesInFlight == 0 ? 0 : bytesInFlight + datagramSize / 2);
+        window = limit - (inFlight.bytes() == 0 ? 0 : inFlight.bytes() + datagramSize / 2);
         buffer = Long.MAX_VALUE;
         long bytesPerSecond = rate.bytesPerSecond();
         long burst = rate.burstBytes();
@@ -161,25 +113,14 @@ public final class Throttle {
             double away = (double) Math.max(MIN_AWAY, roundTrip.peerAway());
             double absences = Math.max(1, roundTrip.least() / away);
             buffer = (long) (receiverBuffer * absences)
-                    - bytesInFlight
-                    - (long) Credit.SOCKET_OVERHEAD * datagramsInFlight;
+                    - inFlight.bytes()
+                    - (long) Credit.SOCKET_OVERHEAD * inFlight.datagrams;
             if (absences > 1) {
                 bytesPerSecond = Math.min(bytesPerSecond, (long) (receiverBuffer * 1e9 / away));
                 burst = Math.min(burst, receiverBuffer);
             }
         }
         pacer.refill(bytesPerSecond, burst, now);
-    }
-
-    void onSent(int bytes) {
-        bytesInFlight += bytes;
-        datagramsInFlight++;
-        spend(bytes);
-    }
-
-    void onGone(int bytes, int datagrams) {
-        bytesInFlight -= bytes;
-        datagramsInFlight -= datagrams;
     }
 
     /** Tells the rate controller what has been gathered. */

@@ -74,11 +74,14 @@ public final class Backlog {
         if (message.isParcel()) {
             message.parcelId = nextParcelId++ & FragmentHeader.MAX_PARCEL_ID;
         }
-        // A receiver that keeps order would only hold back whatever overtook.
-        boolean first = codec.settings.inOrder() || message.size + message.headerLength() <= path.stride();
-        lanes[first ? 0 : message.isParcel() ? 2 : 1].queue.add(message);
+        message.lane.queue.add(message);
         queuedBytes += message.size;
         charge(message, 1);
+    }
+
+    Lane laneFor(int length, boolean isParcel) {
+        // A receiver that keeps order would only hold back whatever overtook.
+        return lanes[codec.settings.inOrder() || length <= path.stride() ? 0 : isParcel ? 2 : 1];
     }
 
     public void flush() {
@@ -127,7 +130,7 @@ public final class Backlog {
     Lane nextLane(CreditGate gate, long now) {
         Lane best = null;
         int bestId = 0;
-        boolean backlogged = path.throttle.isBacklogged();
+        boolean backlogged = path.isBacklogged();
         for (Lane lane : lanes) {
             expireQueued(lane, now);
             OutboundMessage message = lane.next();
@@ -154,7 +157,7 @@ public final class Backlog {
     /** Builds a lane's next packet, and caches it. */
     OutboundPacket build(Lane lane, long now) {
         OutboundMessage message = Objects.requireNonNull(lane.next());
-        OutboundPacket packet = context.builder.build(this, lane, message, now);
+        OutboundPacket packet = context.builder.build(this, message, now);
         lane.append(packet);
         queuedBytes -= Math.min(MessageHeader.MAX_DATA, message.unbuiltBytes());
         message.since = now;
@@ -172,21 +175,19 @@ public final class Backlog {
     /** Fragments have been put in the outbox for the first time. */
     void onSent(OutboundPacket packet) {
         OutboundMessage message = packet.message;
-        boolean last = packet.sent == packet.count() && packet.isLastOfMessage();
+        boolean last = packet.completesMessage();
         // A message that is not repaired has no second chance, so each of its datagrams must reach the socket.
-        if (!path.answers || (last && message.promise != null && !codec.settings.acknowledgedWrites())) {
+        if (!path.answers || (last && message.write.promise() != null && !codec.settings.acknowledgedWrites())) {
             message.follow(codec.outbox, last);
-        }
-        if (last && !path.answers) {
-            context.inSocket++;
         }
         if (last) {
             codec.tally.increment(FragrepCounter.MESSAGES_SENT);
             codec.tally.add(FragrepCounter.BYTES_SENT, message.size);
         }
         if (last && !path.answers) {
+            context.inSocket++;
             floorLag = Math.min(UNREPAIRED_FLOOR_LAG, floorLag + message.packets);
-            end(packet.lane, message);
+            end(message);
         }
     }
 
@@ -194,14 +195,14 @@ public final class Backlog {
     void onWritten(OutboundMessage message, @Nullable Throwable failure, boolean closed) {
         context.inSocket -= path.answers ? 0 : 1;
         if (closed && path.answers) {
-            codec.events.fail(message.promise, undelivered(message, UndeliveredReason.CLOSED, CLOSED, failure));
+            codec.events.fail(message.write.promise(), undelivered(message, UndeliveredReason.CLOSED, CLOSED, failure));
         } else if (closed) {
             tellGivenUp(message, undelivered(message, UndeliveredReason.CLOSED, CLOSED, failure));
         } else if (failure != null && !path.answers) {
             String why = "the socket refused a part of it";
             tellGivenUp(message, undelivered(message, UndeliveredReason.SEND_FAILED, why, failure));
         } else {
-            codec.events.succeed(message.promise);
+            codec.events.succeed(message.write.promise());
         }
     }
 
@@ -217,21 +218,21 @@ public final class Backlog {
         excusedAt = keptWaiting ? now : excusedAt;
     }
 
-    void confirm(OutboundPacket last) {
+    void confirm(OutboundMessage message) {
         codec.tally.increment(FragrepCounter.MESSAGES_ACKNOWLEDGED);
         if (codec.settings.acknowledgedWrites()) {
-            codec.events.succeed(last.message.promise);
+            codec.events.succeed(message.write.promise());
         }
-        end(last.lane, last.message);
+        end(message);
     }
 
     /** Gives up the messages whose time has run out. */
     void expire(long now) {
         for (Lane lane : lanes) {
-            while (lane.oldest != null && now - deadline(lane, lane.oldest.message) >= 0) {
+            while (lane.oldest != null && now - deadline(lane.oldest.message) >= 0) {
                 String why =
                         "not confirmed within the deadline of " + codec.settings.deadlineNanos() / 1_000_000 + " ms";
-                giveUp(lane, lane.oldest.message, UndeliveredReason.DEADLINE, why);
+                giveUp(lane.oldest.message, UndeliveredReason.DEADLINE, why);
             }
             expireQueued(lane, now);
         }
@@ -242,7 +243,7 @@ public final class Backlog {
         long next = latest;
         for (Lane lane : lanes) {
             if (lane.oldest != null) {
-                next = Deadlines.earlier(next, deadline(lane, lane.oldest.message));
+                next = Deadlines.earlier(next, deadline(lane.oldest.message));
             }
             if (!lane.queue.isEmpty()) {
                 next = Deadlines.earlier(next, queueDeadline(lane.queue.element()));
@@ -258,13 +259,13 @@ public final class Backlog {
                 OutboundMessage message = queued.next();
                 if (!(spareInvited && message.invited)) {
                     queued.remove();
-                    giveUp(lane, message, UndeliveredReason.QUEUE_FULL, EVICTED);
+                    giveUp(message, UndeliveredReason.QUEUE_FULL, EVICTED);
                     return;
                 }
             }
             for (OutboundPacket p = lane.newest; p != null; p = p.previous) {
                 if (!(spareInvited && p.message.invited)) {
-                    giveUp(lane, p.message, UndeliveredReason.QUEUE_FULL, EVICTED);
+                    giveUp(p.message, UndeliveredReason.QUEUE_FULL, EVICTED);
                     return;
                 }
             }
@@ -276,13 +277,13 @@ public final class Backlog {
         for (Lane lane : lanes) {
             for (OutboundPacket p = lane.oldest; p != null; p = p.next) {
                 if (p.message.size > size && p.message.firstPacket == p) {
-                    giveUp(lane, p.message, reason, why);
+                    giveUp(p.message, reason, why);
                 }
             }
             for (int left = lane.queue.size(); left > 0; left--) {
                 OutboundMessage message = lane.queue.remove();
                 if (message.size > size) {
-                    giveUp(lane, message, reason, why);
+                    giveUp(message, reason, why);
                 } else {
                     lane.queue.add(message);
                 }
@@ -306,12 +307,12 @@ public final class Backlog {
         flush();
     }
 
-    private long deadline(Lane lane, OutboundMessage message) {
+    private long deadline(OutboundMessage message) {
         long limit = codec.settings.deadlineNanos();
         if (!codec.settings.deadlineIsSet() && path.state() == Path.State.ANSWERING) {
             limit = Math.max(limit, PATIENT_ROUND_TRIPS * path.roundTrip.smoothed());
         }
-        return Deadlines.later(message.since, lane.progressAt) + limit;
+        return Deadlines.later(message.since, message.lane.progressAt) + limit;
     }
 
     /** Unless the application has set a limit, what it was invited to write waits for as long as the peer answers. */
@@ -329,18 +330,18 @@ public final class Backlog {
         while (!lane.queue.isEmpty() && now - queueDeadline(lane.queue.element()) >= 0) {
             long limit = codec.settings.maxQueueDelayNanos() / 1_000_000;
             String why = "still unsent after the maxQueueDelay of " + limit + " ms";
-            giveUp(lane, lane.queue.remove(), UndeliveredReason.QUEUE_TIMEOUT, why);
+            giveUp(lane.queue.remove(), UndeliveredReason.QUEUE_TIMEOUT, why);
         }
     }
 
-    private void giveUp(Lane lane, OutboundMessage message, UndeliveredReason reason, String why) {
+    private void giveUp(OutboundMessage message, UndeliveredReason reason, String why) {
         tellGivenUp(message, undelivered(message, reason, why, lastSocketError));
-        end(lane, message);
+        end(message);
     }
 
     private void tellGivenUp(OutboundMessage message, UndeliveredMessageException cause) {
         Write write = message.write;
-        codec.events.fail(message.promise, cause);
+        codec.events.fail(message.write.promise(), cause);
         codec.events.run(() -> write.writer().onEvent(new MessageGivenUpEvent(write.recipient(), message.size, cause)));
         codec.tally.increment(FragrepCounter.MESSAGES_GIVEN_UP);
     }
@@ -355,13 +356,13 @@ public final class Backlog {
         return new UndeliveredMessageException(reason, text, socketError);
     }
 
-    private void end(Lane lane, OutboundMessage message) {
+    private void end(OutboundMessage message) {
         for (OutboundPacket p = message.firstPacket; p != null && p.message == message; p = p.next) {
-            p.end(path, context.scratch);
-            lane.remove(p);
+            path.inFlight.end(message.lane, p);
+            p.group = null;
             context.pool.release(p.buffer);
         }
-        lane.cutting = lane.cutting == message ? null : lane.cutting;
+        message.lane.cutting = message.lane.cutting == message ? null : message.lane.cutting;
         queuedBytes -= message.unbuiltBytes();
         charge(message, -1);
         message.releasePayload();

@@ -47,7 +47,11 @@ final class CreditGate {
     void onCredit(Credit latest) {
         credit = latest;
         awaitsAnswer = false;
-        path.throttle.onCredit(latest);
+    }
+
+    void forgetCredit() {
+        onCredit(Credit.UNLIMITED);
+        path.forgetCredit();
     }
 
     boolean isHolding() {
@@ -95,8 +99,8 @@ final class CreditGate {
      */
     boolean letsPass(OutboundMessage message) {
         if (message.packetsBuilt == 0) {
-            long inFlight = path.throttle.bytesInFlight();
-            boolean unread = credit.unread() > 0 && inFlight + credit.unread() >= path.throttle.windowBytes();
+            long inFlight = path.inFlight.bytes();
+            boolean unread = credit.unread() > 0 && inFlight + credit.unread() >= path.windowBytes();
             if (unread || inFlight >= credit.room()) {
                 holding = true;
                 return false;
@@ -136,7 +140,7 @@ final class CreditGate {
                 .writeInt(floor);
         request.setInt(0, request.getInt(0) | path.boundFlag());
         codec.outbox.addControl(path.peer, Icmpv6.seal(request), false);
-        if (!awaitsAnswer && path.throttle.bytesInFlight() == 0) {
+        if (!awaitsAnswer && path.inFlight.bytes() == 0) {
             path.awaitReport(now);
         }
         awaitsAnswer = true;

@@ -1,5 +1,6 @@
 package io.fragrep.internal.codec.send;
 
+import io.fragrep.internal.codec.path.Flight;
 import java.util.ArrayDeque;
 import java.util.PriorityQueue;
 import java.util.Queue;
@@ -9,7 +10,7 @@ import org.jspecify.annotations.Nullable;
  * A peer's messages of one size class: a queue of those that have not started, the one that is being cut, and the
  * packets of those unconfirmed. All are in order of Identification, which within a lane is the order of sending.
  */
-public final class Lane {
+public final class Lane extends Flight.Line<OutboundPacket> {
     final ArrayDeque<OutboundMessage> queue = new ArrayDeque<>(1);
 
     /** The packets that have lost fragments, the oldest first. */
@@ -18,12 +19,6 @@ public final class Lane {
     /** The parcel that has started and has packets still to build. */
     @Nullable
     OutboundMessage cutting;
-
-    @Nullable
-    OutboundPacket oldest;
-
-    @Nullable
-    OutboundPacket newest;
 
     /** Bytes sent in this spell of backlog. The lane with the fewest goes next. */
     long served;
@@ -38,7 +33,7 @@ public final class Lane {
     /** The packet whose fragments have not all been sent yet. */
     @Nullable
     OutboundPacket unfinished() {
-        return newest != null && newest.sent < newest.count() ? newest : null;
+        return newest != null && !newest.isSent() ? newest : null;
     }
 
     /** The message that new fragments come from next. */
@@ -46,30 +41,5 @@ public final class Lane {
     OutboundMessage next() {
         OutboundPacket unfinished = unfinished();
         return unfinished != null ? unfinished.message : cutting != null ? cutting : queue.peek();
-    }
-
-    void append(OutboundPacket packet) {
-        packet.previous = newest;
-        if (newest == null) {
-            oldest = packet;
-        } else {
-            newest.next = packet;
-        }
-        newest = packet;
-    }
-
-    /** Unlinks a packet. It keeps its own {@code next}, so that a walk can go on from it. */
-    void remove(OutboundPacket packet) {
-        if (packet.previous == null) {
-            oldest = packet.next;
-        } else {
-            packet.previous.next = packet.next;
-        }
-        if (packet.next == null) {
-            newest = packet.previous;
-        } else {
-            packet.next.previous = packet.previous;
-        }
-        packet.previous = null;
     }
 }

@@ -4,11 +4,9 @@ import static java.util.concurrent.TimeUnit.SECONDS;
 
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.path.Path;
-import io.fragrep.internal.codec.path.Stamp;
 import io.fragrep.internal.queue.Deadlines;
 import io.fragrep.internal.wire.Bitmap;
 import io.fragrep.internal.wire.ControlMessage;
-import io.fragrep.internal.wire.Credit;
 import io.fragrep.internal.wire.Report;
 import io.fragrep.message.UndeliveredReason;
 import io.fragrep.metrics.FragrepCounter;
@@ -51,7 +49,7 @@ public final class Outbound {
         codec = context.codec;
         backlog = new Backlog(context, path, now);
         gate = new CreditGate(codec, path);
-        repairs = new Repairs(context, backlog, gate);
+        repairs = new Repairs(backlog, gate);
         protector = new Protector(context, path, now);
         share = context.memory.open(backlog, now);
     }
@@ -60,7 +58,7 @@ public final class Outbound {
     public boolean accept(Write write, long now) {
         if (backlog.isEmpty() && now - share.lastWriteAt > PATH_LIFETIME) {
             path.startAfresh(now);
-            gate.onCredit(Credit.UNLIMITED);
+            gate.forgetCredit();
         }
         return context.memory.accept(share, write, now);
     }
@@ -81,7 +79,7 @@ public final class Outbound {
                 Duration.ofNanos(path.roundTrip.smoothed()),
                 path.lossRate.recent(),
                 path.mtu(),
-                path.throttle.windowBytes(),
+                path.windowBytes(),
                 backlog.queuedBytes(),
                 isWritable(),
                 protector.recentRatio());
@@ -96,10 +94,8 @@ public final class Outbound {
 
     // A turn.
 
-    public void startTurn(long now) {
-        if (share.backedUp) {
-            path.throttle.onBackedUp(now);
-        }
+    public void startTurn(boolean open, long now) {
+        path.startTurn(open, share.backedUp, now);
         gate.startTurn();
         for (int i = 0; i < backlog.lanes.length && !gate.admitsAll(); i++) {
             for (OutboundPacket p = backlog.lanes[i].oldest; p != null && gate.letsPass(p.message); ) {
@@ -114,12 +110,12 @@ public final class Outbound {
         if (packet == null || !fit(packet, now)) {
             return packet != null;
         }
-        long allowed = 1 + (path.throttle.allowance() - 1) / packet.segment;
+        long allowed = 1 + (path.allowance() - 1) / packet.segment;
         Bitmap resent = context.otherScratch.clear();
         for (int i = packet.lost.first(); i >= 0 && resent.size() < allowed; i = packet.lost.next(i)) {
             resent.add(i);
         }
-        resend(packet, resent, Stamp.REPAIR, true, now);
+        resend(packet, resent, false, now);
         repairs.passTurn();
         return true;
     }
@@ -142,24 +138,18 @@ public final class Outbound {
     /** Sends as many of a packet's unsent fragments as the path allows. */
     public void send(OutboundPacket packet, long now) {
         int first = packet.sent;
-        long fitting = 1 + (Math.min(packet.length, path.throttle.allowance()) - 1) / packet.segment;
+        long fitting = 1 + (Math.min(packet.length, path.allowance()) - 1) / packet.segment;
         int count = (int) Math.min(packet.count() - first, fitting);
         int flags = first + count == packet.count() && path.answers ? protector.add(packet, now) : 0;
         for (int i = first; i < first + count; i++) {
-            packet.stamps[i] = path.send(packet.sizeOf(i), Stamp.FIRST, now);
-            path.label(packet.buffer, packet.at + i * packet.segment, flags);
+            path.send(packet, now);
+            path.label(packet.buffer, packet.indexOf(i), flags);
         }
-        packet.firstStamp = first == 0 ? packet.stamps[0] : packet.firstStamp;
-        packet.sent += count;
         packet.message.fragmentsSent += count;
-        int offset = first * packet.segment;
-        int bytes = Math.min(count * packet.segment, packet.length - offset);
-        codec.outbox.add(path.peer, packet.buffer, packet.at + offset, bytes, packet.segment);
+        int bytes = Math.min(count * packet.segment, packet.length - first * packet.segment);
+        codec.outbox.add(path.peer, packet.buffer, packet.indexOf(first), bytes, packet.segment);
         codec.tally.add(FragrepCounter.FRAGMENTS_SENT, count);
-        if (packet.count() > 1) {
-            path.wantLargerMtu();
-        }
-        backlog.served(packet.lane, bytes);
+        backlog.served(packet.message.lane, bytes);
         backlog.onSent(packet);
     }
 
@@ -173,11 +163,11 @@ public final class Outbound {
         return protector.closeIfDue(now);
     }
 
-    /** Ends a turn, and tells whether there is more that only the path holds back. */
+    /** Ends a turn, and tells whether another could send more at once. */
     public boolean endTurn(long now) {
-        boolean hasData = nextLane(now) != null || repairs.next(now) != null || protector.hasRows();
+        boolean hasData = nextLane(now) != null || repairs.hasRepairs(now) || protector.hasRows();
         gate.endTurn(backlog, now);
-        return hasData;
+        return path.endTurn(hasData, now);
     }
 
     /** Follows every turn, even one that has failed. */
@@ -194,7 +184,7 @@ public final class Outbound {
         backlog.onHeard(gate.isHolding(), now);
         gate.onCredit(report.credit());
         long held = backlog.heldBytes();
-        repairs.onReport(report, now);
+        path.onReport(report, repairs, now);
         if (backlog.heldBytes() < held) {
             gate.onConfirmed(now);
         }
@@ -210,7 +200,7 @@ public final class Outbound {
     public void onAnswer(int probeLength, int version, long now) {
         boolean wasSilent = path.state() != Path.State.ANSWERING || path.unanswered() > 1;
         if (path.state() != Path.State.ANSWERING || version < ControlMessage.CREDIT_VERSION) {
-            gate.onCredit(Credit.UNLIMITED);
+            gate.forgetCredit();
             repairs.applyCredit(now);
         }
         if (path.onAnswer(probeLength, now)) {
@@ -232,14 +222,13 @@ public final class Outbound {
     public void onTime(long now) {
         backlog.expire(now);
         repairs.onTime(now);
-        OutboundPacket tail = repairs.pollTail(now);
-        if (tail != null) {
+        if (path.inFlight.pollTail(now) instanceof OutboundPacket tail) {
             retry(tail, tail.count() - 1, now);
         }
         if (awaitsReport() && now - path.reportDue() >= 0) {
             boolean mayRetry = path.onTimeout(now);
             // If only a request is unanswered, the gate repeats it.
-            boolean needless = gate.isHolding() && path.throttle.bytesInFlight() == 0;
+            boolean needless = gate.isHolding() && path.inFlight.bytes() == 0;
             path.probeAfterTimeout(mayRetry && (needless || retry(now)), now);
         }
     }
@@ -248,32 +237,20 @@ public final class Outbound {
     public long nextDeadline(long latest) {
         long next = backlog.isEmpty()
                 ? latest
-                : gate.nextDeadline(path.throttle.nextDeadline(repairs.nextDeadline(backlog.nextExpiry(latest))));
+                : gate.nextDeadline(path.nextDeadline(repairs.nextDeadline(backlog.nextExpiry(latest))));
         next = protector.nextDeadline(next);
         return awaitsReport() ? Deadlines.earlier(next, path.reportDue()) : next;
     }
 
     /** Resends the newest fragment in flight, whose arrival then shows the fate of all before it. */
     public boolean retry(long now) {
-        OutboundPacket chosen = null;
-        int chosenOrdinal = 0;
-        for (Lane lane : backlog.lanes) {
-            for (OutboundPacket p = lane.oldest; p != null; p = p.next) {
-                Bitmap inFlight = p.inFlight(context.scratch);
-                for (int i = inFlight.first(); i >= 0; i = inFlight.next(i)) {
-                    if (chosen == null || p.stamps[i] - chosen.stamps[chosenOrdinal] > 0) {
-                        chosen = p;
-                        chosenOrdinal = i;
-                    }
-                }
-            }
-        }
+        OutboundPacket chosen = path.inFlight.newest(repairs);
         for (int i = 0; chosen == null && i < backlog.lanes.length; i++) {
             // Nothing is in flight, yet a message is unconfirmed. Any fragment will draw a report.
             chosen = backlog.lanes[i].newest;
         }
         if (chosen != null && chosen.sent > 0) {
-            retry(chosen, chosenOrdinal, now);
+            retry(chosen, Math.max(0, chosen.newestInFlight()), now);
         }
         path.awaitReport(now);
         return chosen != null;
@@ -281,7 +258,7 @@ public final class Outbound {
 
     private void retry(OutboundPacket packet, int ordinal, long now) {
         if (fit(packet, now)) {
-            resend(packet, context.otherScratch.clear().add(ordinal), Stamp.RETRY, path.unanswered() <= 2, now);
+            resend(packet, context.otherScratch.clear().add(ordinal), true, now);
         }
     }
 
@@ -294,11 +271,11 @@ public final class Outbound {
             // Messages may end sooner than it takes to find that their peer is lost.
             return path.isInDoubt();
         }
-        if (path.throttle.bytesInFlight() > 0 || gate.awaitsAnswer() || path.isGone()) {
+        if (path.inFlight.bytes() > 0 || gate.awaitsAnswer() || path.isGone()) {
             return true;
         }
-        boolean unconfirmed = backlog.hasPackets() || path.throttle.isBacklogged();
-        return unconfirmed && !path.throttle.isPaced() && !gate.isHolding() && !repairs.isResting();
+        boolean unconfirmed = backlog.hasPackets() || path.isBacklogged();
+        return unconfirmed && !path.isPaced() && !gate.isHolding() && !repairs.isResting();
     }
 
     /** Tells whether a packet's fragments still fit the path. If not, it is cut again and all of it is due. */
@@ -306,31 +283,20 @@ public final class Outbound {
         if (packet.segment <= path.datagramSize()) {
             return true;
         }
-        boolean allSent = packet.sent == packet.count();
-        packet.recall(path, context.scratch);
-        context.builder.recut(packet, backlog.ipHeader, path.stride());
-        packet.recutUntil = now + path.roundTrip.tooSoon();
-        if (allSent) {
-            packet.sent = packet.count();
-            packet.lost.addRange(0, packet.sent);
-            repairs.queue(packet);
-        }
+        path.inFlight.recall(packet);
+        context.builder.recut(packet, backlog, now);
+        repairs.queue(packet);
         return false;
     }
 
-    private void resend(OutboundPacket packet, Bitmap ordinals, int kind, boolean withParity, long now) {
+    private void resend(OutboundPacket packet, Bitmap ordinals, boolean isRetry, long now) {
         context.builder.unshare(packet);
-        repairs.onResent(packet, kind == Stamp.RETRY && path.unanswered() > 1 ? 0 : ordinals.size(), now);
-        int copies = withParity ? protector.onRepairs(packet, ordinals.size(), now) : 0;
+        repairs.onResent(packet, isRetry && path.unanswered() > 1 ? 0 : ordinals.size(), now);
+        int copies = isRetry && path.unanswered() > 2 ? 0 : protector.onRepairs(packet, ordinals.size(), now);
         ByteBuf out = codec.allocator.ioBuffer((ordinals.size() + copies) * packet.segment);
         try {
             for (int i = ordinals.first(); i >= 0; i = ordinals.next(i)) {
-                if (packet.isInFlight(i)) {
-                    path.forget(packet.sizeOf(i), 1);
-                }
-                packet.acknowledged.remove(i);
-                packet.lost.remove(i);
-                packet.stamps[i] = path.send(packet.sizeOf(i), kind, now);
+                path.resend(packet, i, isRetry, now);
                 emitAgain(packet, i, out);
             }
             for (int i = ordinals.first(); copies-- > 0; i = Math.max(ordinals.next(i), ordinals.first())) {
@@ -346,7 +312,7 @@ public final class Outbound {
     private void emitAgain(OutboundPacket packet, int ordinal, ByteBuf out) {
         int size = packet.sizeOf(ordinal);
         int at = out.writerIndex();
-        path.label(out.writeBytes(packet.buffer, packet.at + ordinal * packet.segment, size), at, 0);
+        path.label(out.writeBytes(packet.buffer, packet.indexOf(ordinal), size), at, 0);
         codec.outbox.add(path.peer, out, at, size, size);
         codec.tally.increment(FragrepCounter.FRAGMENTS_RESENT);
     }

@@ -4,7 +4,6 @@ import io.fragrep.internal.queue.Outbox;
 import io.fragrep.internal.wire.MessageHeader;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
-import io.netty.util.concurrent.Promise;
 import org.jspecify.annotations.Nullable;
 
 /** One message from its write until the peer confirms it or it is given up. */
@@ -13,9 +12,8 @@ final class OutboundMessage implements Outbox.Follower {
     static final int OVERHEAD = 256;
 
     final Write write;
-    final @Nullable Promise<Void> promise;
+    final Lane lane;
     final int size;
-    final int label;
     final int packets;
     final int firstId;
 
@@ -56,12 +54,11 @@ final class OutboundMessage implements Outbox.Follower {
         this.write = write;
         this.payload = write.payload();
         this.size = payload.readableBytes();
-        this.label = write.label();
-        this.promise = write.promise();
         this.packets = MessageHeader.packetCount(size);
         this.firstId = firstId;
         this.invited = invited;
         this.since = restsUntil = now;
+        this.lane = backlog.laneFor(size + headerLength(), isParcel());
     }
 
     boolean isParcel() {
@@ -69,7 +66,7 @@ final class OutboundMessage implements Outbox.Follower {
     }
 
     int headerLength() {
-        return MessageHeader.length(isParcel(), label != MessageHeader.NO_LABEL);
+        return MessageHeader.length(isParcel(), write.label() != MessageHeader.NO_LABEL);
     }
 
     /** The payload bytes that are in no packet yet. */

@@ -35,12 +35,12 @@ final class PacketBuilder {
     }
 
     /** Builds a message's next packet. */
-    OutboundPacket build(Backlog backlog, Lane lane, OutboundMessage message, long now) {
+    OutboundPacket build(Backlog backlog, OutboundMessage message, long now) {
         Path path = backlog.path;
         int index = message.packetsBuilt;
         int id = message.firstId + index;
-        MessageHeader header =
-                new MessageHeader(backlog.floor(), message.size, index, message.label, message.isParcel());
+        int label = message.write.label();
+        MessageHeader header = new MessageHeader(backlog.floor(), message.size, index, label, message.isParcel());
         byte[] prefix = new byte[header.length()];
         ByteBuffer fields = ByteBuffer.wrap(prefix);
         header.write(fields);
@@ -54,17 +54,17 @@ final class PacketBuilder {
 
         long atomic = FragmentHeader.of(IpProtocol.EXPERIMENT, id, path.answers);
         boolean more = index < message.packets - 1;
-        if (message.label != MessageHeader.NO_LABEL) {
-            atomic = FragmentHeader.withParcel(atomic, message.label >> 1, more || (message.label & 1) != 0);
+        if (label != MessageHeader.NO_LABEL) {
+            atomic = FragmentHeader.withParcel(atomic, label >> 1, more || (label & 1) != 0);
         } else if (message.isParcel()) {
             atomic = FragmentHeader.withParcel(atomic, message.parcelId, more);
         }
         int stride = path.stride();
         int length = Fragmenter.trainLength(Ipv6Header.LENGTH, prefix.length + header.dataLength(), stride);
-        ByteBuf train = length <= OVERHEAD + stride ? share(length, backlog, lane) : pool.take(length);
+        ByteBuf train = length <= OVERHEAD + stride ? share(length, backlog, message.lane) : pool.take(length);
         int at = train.writerIndex();
         Fragmenter.write(train, backlog.ipHeader, atomic, stride, prefix, payload, from, header.dataLength());
-        return new OutboundPacket(message, lane, train, at, stride, now);
+        return new OutboundPacket(message, train, at, stride, now);
     }
 
     /** Builds a group's next rows of parity, back to back. */
@@ -74,14 +74,12 @@ final class PacketBuilder {
         int piece = 0;
         for (OutboundPacket packet : group.packets) {
             for (int i = 0; i < group.fragments; i++) {
-                code.putPiece(
-                        piece++, packet.buffer, packet.at + i * packet.segment + OVERHEAD, packet.sizeOf(i) - OVERHEAD);
+                code.putPiece(piece++, packet.buffer, packet.indexOf(i) + OVERHEAD, packet.sizeOf(i) - OVERHEAD);
             }
         }
-        int fragments = path.hasReceipts() ? group.fragments : ParityHeader.UNSTATED;
+        int fragments = path.inFlight.hasReceipts() ? group.fragments : ParityHeader.UNSTATED;
         ByteBuf out = codec.allocator.ioBuffer(count * group.datagramSize());
         for (int row = group.rowsSent; row < group.rowsSent + count; row++) {
-
             new ParityHeader(group.packets.get(0).id, group.packets.size(), fragments, row, group.size)
                     .write(out, path.peer.source(), path.token);
             code.writeRow(row, out);
@@ -97,22 +95,28 @@ final class PacketBuilder {
     /** Gives a packet that is going to be kept for long a buffer of its own, so that it pins no shared one. */
     void unshare(OutboundPacket packet) {
         if (packet.buffer.writerIndex() != packet.length) {
-            packet.moveTo(codec.allocator.ioBuffer(packet.length).writeBytes(packet.buffer, packet.at, packet.length));
+            packet.moveTo(codec.allocator
+                    .ioBuffer(packet.length)
+                    .writeBytes(packet.buffer, packet.indexOf(0), packet.length));
         }
     }
 
     /** Cuts a packet again, for a path whose MTU has fallen. Its Identification stays, so it cannot arrive twice. */
-    void recut(OutboundPacket packet, byte[] ipHeader, int stride) {
+    void recut(OutboundPacket packet, Backlog backlog, long now) {
+        int stride = backlog.path.stride();
         ByteBuf whole = codec.allocator.ioBuffer(packet.length);
         try {
             for (int i = 0; i < packet.count(); i++) {
-                whole.writeBytes(packet.buffer, packet.at + i * packet.segment + OVERHEAD, packet.sizeOf(i) - OVERHEAD);
+                whole.writeBytes(packet.buffer, packet.indexOf(i) + OVERHEAD, packet.sizeOf(i) - OVERHEAD);
             }
-            long atomic = FragmentHeader.asAtomic(FragmentHeader.read(packet.buffer, packet.at + Ipv6Header.LENGTH));
+            long atomic =
+                    FragmentHeader.asAtomic(FragmentHeader.read(packet.buffer, packet.indexOf(0) + Ipv6Header.LENGTH));
             int length = whole.readableBytes();
             ByteBuf train = codec.allocator.ioBuffer(Fragmenter.trainLength(Ipv6Header.LENGTH, length, stride));
-            Fragmenter.write(train, ipHeader, atomic, stride, Fragmenter.NO_PREFIX, whole, 0, length);
-            packet.replaceTrain(train, stride);
+            Fragmenter.write(train, backlog.ipHeader, atomic, stride, Fragmenter.NO_PREFIX, whole, 0, length);
+            packet.moveTo(train);
+            packet.cutAgain(train.readableBytes(), backlog.path, now);
+            packet.group = null;
         } finally {
             whole.release();
         }
@@ -124,8 +128,7 @@ final class PacketBuilder {
             endBatch();
             long queued = backlog.queuedBytes() + (long) (OVERHEAD + MessageHeader.MAX_LENGTH) * lane.queue.size();
             long inLane = (long) (OVERHEAD + backlog.path.stride()) * (lane.queue.size() - 1) + length;
-            long upcoming = Math.min(
-                    Math.min(queued, inLane), Math.min(MAX_SHARED, backlog.path.throttle.allowance()) + length);
+            long upcoming = Math.min(Math.min(queued, inLane), Math.min(MAX_SHARED, backlog.path.allowance()) + length);
             shared = pool.take((int) Math.max(length, Math.min(MAX_SHARED, upcoming)));
         }
         return shared.retain();

@@ -49,9 +49,9 @@ final class Protector {
 
     /** Takes a packet whose last fragment is about to leave, and returns the flags for its fragments. */
     int add(OutboundPacket packet, long now) {
-        boolean full = path.throttle.isFull(now) && !stallsAreLong();
+        boolean full = path.isFull(now) && !stallsAreLong();
         // While a round trip's worth of its parcel is still to leave, a repair is as quick.
-        boolean early = packet.message.unbuiltBytes() > path.throttle.windowBytes();
+        boolean early = packet.message.unbuiltBytes() > path.windowBytes();
         long pause = now - lastPacketAt;
         lastPacketAt = now;
         budget.onData(packet.length, full, path.roundTrip.smoothed(), now);
@@ -68,7 +68,7 @@ final class Protector {
             // Where packets are far apart, waiting for the next would only make the parity late.
             closesAt = now + (pause < policy().groupNanos() ? policy().groupNanos() : 0);
         }
-        if (ParityPolicy.isFull(group.allFragments()) || !path.hasReceipts()) {
+        if (ParityPolicy.isFull(group.allFragments()) || !path.inFlight.hasReceipts()) {
             close(group);
         }
         return group.open || group.packets.size() > 1 ? DatagramNumber.KEEP : 0;
@@ -79,7 +79,7 @@ final class Protector {
         ParityGroup group = packet.group;
         boolean shared = group != null && (group.open || group.packets.size() > 1);
         // In order, the wait for one repair stalls more data than its parity displaces.
-        if (shared || (path.throttle.isFull(now) && !codec.settings.inOrder())) {
+        if (shared || (path.isFull(now) && !codec.settings.inOrder())) {
             return 0;
         }
         int before = group == null ? 0 : group.rows;
@@ -88,7 +88,7 @@ final class Protector {
                 policy().rowsForRepairs(repairs, packet.count(), before, Math.max(exposure, packet.message.packets));
         // The receiver has fewer rows than it lacks fragments, or it would have rebuilt them.
         int more = Math.min(wanted - Math.min(before, repairs - 1), ParityHeader.MAX_ROWS - before);
-        if (more <= 0 || !path.hasReceipts()) {
+        if (more <= 0 || !path.inFlight.hasReceipts()) {
             return budget.take(Math.max(0, more), packet.segment);
         }
         group = group == null ? new ParityGroup(packet) : group;
@@ -117,14 +117,14 @@ final class Protector {
     /** Sends as many of a group's rows as the pacer allows, and tells whether there were any. */
     boolean sendRows(long now) {
         ParityGroup group = due.peek();
-        if (group == null || path.throttle.paceAllowance() <= 0) {
+        if (group == null || path.paceAllowance() <= 0) {
             return false;
         }
         int size = group.datagramSize();
         // The rows may have been granted while the reports had receipts, and version 1's form holds only one.
-        boolean hasForm = path.hasReceipts() || (group.rows == 1 && takesXor(group));
+        boolean hasForm = path.inFlight.hasReceipts() || (group.rows == 1 && takesXor(group));
         if (hasForm && group.isIntact() && !path.isGone() && size <= path.datagramSize()) {
-            int count = (int) Math.min(group.rows - group.rowsSent, 1 + (path.throttle.paceAllowance() - 1) / size);
+            int count = (int) Math.min(group.rows - group.rowsSent, 1 + (path.paceAllowance() - 1) / size);
             ByteBuf rows = context.builder.parity(group, count, path);
             for (int i = 0; i < count; i++) {
                 group.stamp = path.sendExtra(size, now);
@@ -145,7 +145,7 @@ final class Protector {
 
     long nextDeadline(long latest) {
         long next = open == null ? latest : Deadlines.earlier(latest, closesAt);
-        return due.isEmpty() ? next : Deadlines.earlier(next, path.throttle.resumeAt());
+        return due.isEmpty() ? next : Deadlines.earlier(next, path.resumeAt());
     }
 
     /**
@@ -161,7 +161,7 @@ final class Protector {
         group.open = false;
         int exposure = group.packets.get(0).message.packets;
         int rows = policy().rowsForGroup(group.packets.size(), group.fragments, exposure);
-        addRows(group, path.hasReceipts() ? rows : Math.min(rows, takesXor(group) ? 1 : 0));
+        addRows(group, path.inFlight.hasReceipts() ? rows : Math.min(rows, takesXor(group) ? 1 : 0));
     }
 
     private static boolean takesXor(ParityGroup group) {
@@ -177,9 +177,6 @@ final class Protector {
     }
 
     private ParityPolicy policy() {
-        return new ParityPolicy(
-                Math.min(path.lossRate.likely(), path.throttle.maxRandomLoss()),
-                path.lossRate.burstLength(),
-                path.roundTrip.least());
+        return new ParityPolicy(path.randomLoss(), path.lossRate.burstLength(), path.roundTrip.least());
     }
 }

@@ -230,7 +230,7 @@ public final class SendMemory {
             case STALLED, SILENT -> 0;
         };
         long queued = backlog.queuedBytes() + (long) ENTRY_BYTES * backlog.queuedMessages();
-        long batch = Math.min(MAX_BATCH, path.throttle.bytesPerSecond() / 4000);
+        long batch = Math.min(MAX_BATCH, path.bytesPerSecond() / 4000);
         share.backedUp = share.bytes > limit / 2
                 || share.rank == Rank.STALLED
                 || (share.backedUp

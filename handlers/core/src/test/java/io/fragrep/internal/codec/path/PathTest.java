@@ -8,12 +8,19 @@ import io.fragrep.internal.codec.common.Party;
 import io.fragrep.internal.codec.common.Peer;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.internal.queue.Outbox;
+import io.fragrep.internal.wire.Bitmap;
 import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.Fragrep;
+import io.fragrep.internal.wire.Report;
 import io.fragrep.rate.RateController;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
 import io.netty.buffer.UnpooledByteBufAllocator;
 import java.net.InetSocketAddress;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.AfterEach;
@@ -52,7 +59,10 @@ class PathTest {
             new SplittableRandom(1),
             0);
     private final Path path = newPath();
+    private final Report report = new Report();
+    private final Map<Path, Sender> senders = new HashMap<>();
     private long now;
+    private int nextId;
 
     @AfterEach
     void release() {
@@ -61,12 +71,12 @@ class PathTest {
 
     @Test
     void aNewAddressGetsItsFirstWindowOnlyOnce() {
-        int sent = sendAll(path).size();
-        path.forget(sent * SIZE, sent);
+        List<Packet> sent = sendAll(path);
+        sent.forEach(path.inFlight::recall);
 
-        assertThat(sent).isEqualTo(82);
+        assertThat(sent).hasSize(82);
         assertThat(sendAll(path)).isEmpty();
-        path.onReport(now);
+        report(path);
         assertThat(sendAll(path)).hasSize(82);
     }
 
@@ -78,14 +88,14 @@ class PathTest {
         assertThat(Stream.of(path, newPath(), newPath())
                         .map(each -> sendAll(each).size()))
                 .containsExactly(62, 1, 1);
-        path.onReport(now);
+        report(path);
         assertThat(sendAll(newPath())).hasSize(60);
     }
 
     @Test
     void silenceMakesItLostAndAnAnswerBringsItBack() {
         exchange(20 * MS);
-        path.send(SIZE, Stamp.FIRST, now);
+        send(path);
         long silentSince = now;
         while (path.state() == Path.State.ANSWERING) {
             now = path.reportDue();
@@ -101,7 +111,7 @@ class PathTest {
     @Test
     void afterAGoodbyeOnlyAnAnswerBringsItBack() {
         path.onGoodbye();
-        path.onReport(now);
+        report(path);
         assertThat(path.state()).isEqualTo(Path.State.CLOSED);
 
         path.onAnswer(48, now);
@@ -118,7 +128,7 @@ class PathTest {
             assertThat(sendAll(path).size()).isLessThanOrEqualTo(20);
         }
 
-        assertThat(path.throttle.bytesInFlight() > 20_000).isEqualTo(roundTrip > MS);
+        assertThat(path.inFlight.bytes() > 20_000).isEqualTo(roundTrip > MS);
     }
 
     @Test
@@ -129,16 +139,15 @@ class PathTest {
             long roundTrip = random.nextLong(MS, 600 * MS);
             double loss = random.nextDouble(0.01, 0.2);
             for (int i = 0; i < 5000; i++) {
-                long stamp = each.send(SIZE, Stamp.FIRST, now);
+                Packet packet = send(each);
                 now += roundTrip;
-                if (random.nextDouble() < loss) {
-                    each.onLost(stamp, SIZE);
-                } else {
-                    arrive(each, stamp);
+                // The last one arrives, and so shows the fate of all before it.
+                if (random.nextDouble() >= loss || i == 4999) {
+                    report(each, packet);
                 }
             }
 
-            assertThat(each.throttle.bytesInFlight()).isZero();
+            assertThat(each.inFlight.bytes()).isZero();
             assertThat(each.roundTrip.least()).isBetween(roundTrip - 10, roundTrip);
             // Four standard deviations, over the shortest memory.
             assertThat(Math.abs(each.lossRate.recent() - loss))
@@ -151,28 +160,89 @@ class PathTest {
         return new Path(context, new FixedPeer(new InetSocketAddress("2001:db8::1", 7000)), 1, true, now);
     }
 
-    private List<Long> sendAll(Path on) {
-        List<Long> stamps = new ArrayList<>();
-        on.startTurn(true, now);
-        while (on.throttle.allowance() > 0) {
-            stamps.add(on.send(SIZE, Stamp.FIRST, now));
+    private Packet send(Path on) {
+        Packet packet = new Packet(nextId++, now);
+        senders.computeIfAbsent(on, Sender::new).append(packet);
+        on.send(packet, now);
+        return packet;
+    }
+
+    private List<Packet> sendAll(Path on) {
+        List<Packet> packets = new ArrayList<>();
+        on.startTurn(true, false, now);
+        while (on.allowance() > 0) {
+            packets.add(send(on));
         }
-        return stamps;
+        return packets;
     }
 
     private void exchange(long roundTrip) {
-        long stamp = path.send(SIZE, Stamp.FIRST, now);
+        Packet packet = send(path);
         now += roundTrip;
-        arrive(path, stamp);
+        report(path, packet);
     }
 
-    private void arrive(Path on, long stamp) {
-        on.onReport(now);
-        on.startFeedback();
-        on.onDelivered(SIZE, 1);
-        on.onArrived(stamp, false, true, now);
-        on.measure(false, now);
-        on.endFeedback(now);
+    /** Gives a path version 1's report that these packets have arrived, and no others. */
+    private void report(Path on, Packet... arrived) {
+        ByteBuf message = Unpooled.wrappedBuffer(new byte[100]).clear();
+        Fragrep.writeHeader(message, Fragrep.DEFAULT_TYPE);
+        Fragrep.writePair(message, -1, new Bitmap());
+        for (Packet packet : arrived) {
+            Fragrep.writePair(message, packet.id, new Bitmap().fill());
+            Fragrep.writePair(message, packet.id + 1, new Bitmap());
+        }
+        assertThat(report.read(message, 0, message.readableBytes())).isTrue();
+        on.onReport(report, senders.computeIfAbsent(on, Sender::new), now);
+    }
+
+    private static final class Packet extends Flight<Packet> {
+        Packet(int id, long now) {
+            super(id, SIZE, SIZE, now);
+        }
+
+        @Override
+        protected boolean hasParity() {
+            return false;
+        }
+    }
+
+    /** Repairs nothing: a packet ends when it has arrived or is lost. */
+    private static final class Sender extends Flight.Line<Packet> implements InFlight.Owner<Packet> {
+        private final Path path;
+
+        Sender(Path path) {
+            this.path = path;
+        }
+
+        @Override
+        public Sender[] lines() {
+            return new Sender[] {this};
+        }
+
+        @Override
+        public boolean hasRepairs(long now) {
+            return false;
+        }
+
+        @Override
+        public void onProgress(Packet packet, boolean isMost, boolean isWhole, long now) {}
+
+        @Override
+        public void onWhole(Packet packet) {
+            path.inFlight.end(this, packet);
+        }
+
+        @Override
+        public boolean onDropped(Packet packet) {
+            throw new AssertionError("dropped " + packet.id);
+        }
+
+        @Override
+        public void onJudged(Packet packet, long now) {
+            if (!packet.lost.isEmpty()) {
+                path.inFlight.end(this, packet);
+            }
+        }
     }
 
     private record FixedPeer(InetSocketAddress address) implements Peer {
