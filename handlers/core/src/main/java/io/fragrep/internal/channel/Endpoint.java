@@ -443,7 +443,7 @@ public final class Endpoint {
 
     /** A channel that is closing takes no writes, and a loop that writes while it can must end. */
     private void updateWritability() {
-        if (writable != (linger.isOpen() ? engine.sending.memory.isWritable() : linger.isDetached())) {
+        if (writable != (linger.isOpen() ? engine.sendMemory.isWritable() : linger.isDetached())) {
             writable = !writable;
             // The same hook as Netty's traffic shapers use. It is gone once the channel has closed.
             ChannelOutboundBuffer buffer = ctx.channel().unsafe().outboundBuffer();

@@ -108,7 +108,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
             if ((flows.get(i).service(now) || greets) && !isClosed()) {
                 whereabouts.prove(flows.get(i), now);
                 if (outbound == null || outbound.isWritable()) {
-                    engine.sending.memory.onCaller(now);
+                    engine.sendMemory.onCaller(now);
                 }
             }
         }
@@ -498,7 +498,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
             if (who.keys != null) {
                 path.onHandshake(who.keys.isOpen(now) ? who.keys.delay() : Keys.ATTEMPT_LIFETIME);
             }
-            outbound = new Outbound(engine.sending, path, now);
+            outbound = new Outbound(context, engine.sendMemory, engine.builder, path, now);
         }
         return outbound;
     }

@@ -10,7 +10,8 @@ import io.fragrep.internal.codec.receive.Inbound;
 import io.fragrep.internal.codec.receive.ReceiveContext;
 import io.fragrep.internal.codec.seal.Sealer;
 import io.fragrep.internal.codec.seal.Session;
-import io.fragrep.internal.codec.send.SendContext;
+import io.fragrep.internal.codec.send.PacketBuilder;
+import io.fragrep.internal.codec.send.SendMemory;
 import io.fragrep.internal.codec.send.Write;
 import io.fragrep.internal.keys.KeyTable;
 import io.fragrep.internal.keys.Secret;
@@ -42,10 +43,11 @@ public final class Engine {
     private static final long RETRY_AFTER_FAILURE = MILLISECONDS.toNanos(100);
 
     public final Context context;
-    public final SendContext sending;
+    public final SendMemory sendMemory;
     public final ReceiveContext receiving;
 
     final @Nullable Sealer sealer;
+    final PacketBuilder builder;
     final ConnectionTable table;
     final Strangers strangers;
     final Newcomers newcomers;
@@ -73,7 +75,8 @@ public final class Engine {
         this.isGroup = isGroup;
         KeyTable keys = context.settings.keys();
         sealer = keys == null ? null : new Sealer(context, keys, now);
-        sending = new SendContext(context);
+        sendMemory = new SendMemory(context.settings);
+        builder = new PacketBuilder(context);
         receiving = new ReceiveContext(context);
         table = new ConnectionTable(this);
         strangers = new Strangers(this);
@@ -197,7 +200,7 @@ public final class Engine {
             sealer.sweep(now);
         }
         receiving.admission.onTime(now);
-        sending.memory.onTime(now);
+        sendMemory.onTime(now);
         for (Actor actor = deadlines.pollDue(now); actor != null; actor = deadlines.pollDue(now)) {
             wake(actor);
             actor.onTime(now);
@@ -227,7 +230,7 @@ public final class Engine {
                 deadlines.set(actor, next);
             }
         }
-        sending.pool.trim(sending.memory.heldBytes() == 0, now);
+        builder.pool.trim(sendMemory.heldBytes() == 0, now);
     }
 
     /** Tells whether {@link #takeTurns} has more to do at once. */
@@ -237,7 +240,7 @@ public final class Engine {
 
     /** When {@link #onTime} is next needed, or {@code latest} if that is earlier. */
     public long nextDeadline(long latest) {
-        long next = sending.memory.nextDeadline(sending.pool.nextDeadline(receiving.admission.nextDeadline(latest)));
+        long next = sendMemory.nextDeadline(builder.pool.nextDeadline(receiving.admission.nextDeadline(latest)));
         return deadlines.isEmpty() ? next : Deadlines.earlier(next, deadlines.next());
     }
 
@@ -251,7 +254,7 @@ public final class Engine {
     /** Tells whether there is any peer to wait for or to tell. */
     public boolean startClosing() {
         closing = true;
-        boolean hasPeers = sending.inSocket > 0;
+        boolean hasPeers = context.inSocket > 0;
         for (Connection connection : table.all()) {
             hasPeers |= connection.liveness.isSayingFarewell()
                     || connection.outlet.child != null
@@ -272,7 +275,7 @@ public final class Engine {
                 && (!awaited.element().isSending() || awaited.element().hasPeerLeft())) {
             awaited.remove();
         }
-        return awaited.isEmpty() && sending.inSocket == 0;
+        return awaited.isEmpty() && context.inSocket == 0;
     }
 
     /** Ends every connection, and starts to tell the peers. */
@@ -295,7 +298,7 @@ public final class Engine {
     public void close(long now) {
         closing = leaving = true;
         removeAll(secret -> true, Ending.STOPPED, now);
-        sending.pool.clear();
+        builder.pool.clear();
         context.outbox.clear();
         unflushed.clear();
         ready.clear();

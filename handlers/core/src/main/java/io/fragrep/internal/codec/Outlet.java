@@ -72,7 +72,7 @@ public final class Outlet {
 
     /** Tells whether the child waits for other peers to free memory. */
     boolean awaitsMemory() {
-        return child != null && !writable && !engine.sending.memory.hasRoomFor(connection.party());
+        return child != null && !writable && !engine.sendMemory.hasRoomFor(connection.party());
     }
 
     /** Queues an event for the child, unless there is none or it has yet to open. */
@@ -108,6 +108,6 @@ public final class Outlet {
         return child != null
                 && takesWritesFrom(child)
                 && (connection.outbound == null || connection.outbound.isWritable())
-                && engine.sending.memory.hasRoomFor(connection.party());
+                && engine.sendMemory.hasRoomFor(connection.party());
     }
 }

@@ -38,6 +38,9 @@ public final class Context {
     /** The bytes sent to addresses of which nothing is known yet. They may all be waiting in the send buffer. */
     public long bytesToUnknown;
 
+    /** The messages without repair that are on their way into the socket. */
+    public int inSocket;
+
     private double calls;
     private long calledAt;
 

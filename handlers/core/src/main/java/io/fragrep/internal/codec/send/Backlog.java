@@ -40,7 +40,7 @@ public final class Backlog {
 
     final byte[] ipHeader;
 
-    private final SendContext context;
+    private final PacketBuilder builder;
     private final Context codec;
     private long heldBytes;
     private long invitedBytes;
@@ -56,10 +56,10 @@ public final class Backlog {
 
     private long excusedAt;
 
-    Backlog(SendContext context, Path path, long now) {
-        this.context = context;
+    Backlog(Context codec, PacketBuilder builder, Path path, long now) {
+        this.codec = codec;
+        this.builder = builder;
         this.path = path;
-        codec = context.codec;
 
         lanes = new Lane[] {new Lane(now), new Lane(now), new Lane(now)};
         ipHeader = FlowHeader.template(path.peer.source(), path.token);
@@ -157,7 +157,7 @@ public final class Backlog {
     /** Builds a lane's next packet, and caches it. */
     OutboundPacket build(Lane lane, long now) {
         OutboundMessage message = Objects.requireNonNull(lane.next());
-        OutboundPacket packet = context.builder.build(this, message, now);
+        OutboundPacket packet = builder.build(this, message, now);
         lane.append(packet);
         queuedBytes -= Math.min(MessageHeader.MAX_DATA, message.unbuiltBytes());
         message.since = now;
@@ -185,7 +185,7 @@ public final class Backlog {
             codec.tally.add(FragrepCounter.BYTES_SENT, message.size);
         }
         if (last && !path.answers) {
-            context.inSocket++;
+            codec.inSocket++;
             floorLag = Math.min(UNREPAIRED_FLOOR_LAG, floorLag + message.packets);
             end(message);
         }
@@ -193,7 +193,7 @@ public final class Backlog {
 
     /** The socket has taken or refused a message's datagrams. Where there is repair, a refusal is only a loss. */
     void onWritten(OutboundMessage message, @Nullable Throwable failure, boolean closed) {
-        context.inSocket -= path.answers ? 0 : 1;
+        codec.inSocket -= path.answers ? 0 : 1;
         if (closed && path.answers) {
             codec.events.fail(message.write.promise(), undelivered(message, UndeliveredReason.CLOSED, CLOSED, failure));
         } else if (closed) {
@@ -360,7 +360,7 @@ public final class Backlog {
         for (OutboundPacket p = message.firstPacket; p != null && p.message == message; p = p.next) {
             path.inFlight.end(message.lane, p);
             p.group = null;
-            context.pool.release(p.buffer);
+            builder.pool.release(p.buffer);
         }
         message.lane.cutting = message.lane.cutting == message ? null : message.lane.cutting;
         queuedBytes -= message.unbuiltBytes();

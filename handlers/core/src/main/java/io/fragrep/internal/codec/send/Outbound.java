@@ -34,24 +34,26 @@ public final class Outbound {
     public final Backlog backlog;
     public final Path path;
 
-    private final SendContext context;
     private final Context codec;
-
+    private final SendMemory memory;
+    private final PacketBuilder builder;
     private final CreditGate gate;
     private final Repairs repairs;
     private final Protector protector;
     private final SendMemory.Share share;
+    private final Bitmap resent = new Bitmap();
     private @Nullable SizeAdvice advice;
 
-    public Outbound(SendContext context, Path path, long now) {
-        this.context = context;
+    public Outbound(Context codec, SendMemory memory, PacketBuilder builder, Path path, long now) {
+        this.codec = codec;
+        this.memory = memory;
+        this.builder = builder;
         this.path = path;
-        codec = context.codec;
-        backlog = new Backlog(context, path, now);
+        backlog = new Backlog(codec, builder, path, now);
         gate = new CreditGate(codec, path);
         repairs = new Repairs(backlog, gate);
-        protector = new Protector(context, path, now);
-        share = context.memory.open(backlog, now);
+        protector = new Protector(codec, builder, path, now);
+        share = memory.open(backlog, now);
     }
 
     /** Queues a message and takes over its payload, if there is memory for it. */
@@ -60,14 +62,14 @@ public final class Outbound {
             path.startAfresh(now);
             gate.forgetCredit();
         }
-        return context.memory.accept(share, write, now);
+        return memory.accept(share, write, now);
     }
 
     /** Takes over the messages of a sending half that has sent nothing. */
     public void takeOver(Outbound other) {
         backlog.takeOver(other.backlog);
-        context.memory.update(other.share);
-        context.memory.update(share);
+        memory.update(other.share);
+        memory.update(share);
     }
 
     public boolean isWritable() {
@@ -89,7 +91,7 @@ public final class Outbound {
     public void close(UndeliveredReason reason, String why) {
         backlog.giveUpOver(-1, reason, why);
         path.markKnown();
-        context.memory.close(share);
+        memory.close(share);
     }
 
     // A turn.
@@ -111,7 +113,7 @@ public final class Outbound {
             return packet != null;
         }
         long allowed = 1 + (path.allowance() - 1) / packet.segment;
-        Bitmap resent = context.otherScratch.clear();
+        resent.clear();
         for (int i = packet.lost.first(); i >= 0 && resent.size() < allowed; i = packet.lost.next(i)) {
             resent.add(i);
         }
@@ -172,9 +174,9 @@ public final class Outbound {
 
     /** Follows every turn, even one that has failed. */
     public void account(long now) {
-        context.builder.endBatch();
+        builder.endBatch();
         share.stalled = gate.isStalled(now);
-        context.memory.update(share);
+        memory.update(share);
     }
 
     // What the peer says.
@@ -258,7 +260,7 @@ public final class Outbound {
 
     private void retry(OutboundPacket packet, int ordinal, long now) {
         if (fit(packet, now)) {
-            resend(packet, context.otherScratch.clear().add(ordinal), true, now);
+            resend(packet, resent.clear().add(ordinal), true, now);
         }
     }
 
@@ -284,13 +286,13 @@ public final class Outbound {
             return true;
         }
         path.inFlight.recall(packet);
-        context.builder.recut(packet, backlog, now);
+        builder.recut(packet, backlog, now);
         repairs.queue(packet);
         return false;
     }
 
     private void resend(OutboundPacket packet, Bitmap ordinals, boolean isRetry, long now) {
-        context.builder.unshare(packet);
+        builder.unshare(packet);
         repairs.onResent(packet, isRetry && path.unanswered() > 1 ? 0 : ordinals.size(), now);
         int copies = isRetry && path.unanswered() > 2 ? 0 : protector.onRepairs(packet, ordinals.size(), now);
         ByteBuf out = codec.allocator.ioBuffer((ordinals.size() + copies) * packet.segment);

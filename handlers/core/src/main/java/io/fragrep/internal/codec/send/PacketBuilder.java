@@ -20,18 +20,18 @@ import java.nio.ByteBuffer;
  * socket and stays in the cache. Packets of one fragment are built side by side in a shared buffer, so that those
  * flushed together leave in one segmented write.
  */
-final class PacketBuilder {
+public final class PacketBuilder {
     private static final int MAX_SHARED = 64 * 1024;
     private static final int OVERHEAD = FlowHeader.FRAGMENT_OVERHEAD;
 
-    private final Context codec;
-    private final TrainPool pool;
+    public final TrainPool pool;
 
+    private final Context codec;
     private ByteBuf shared = Unpooled.EMPTY_BUFFER;
 
-    PacketBuilder(Context codec, TrainPool pool) {
+    public PacketBuilder(Context codec) {
         this.codec = codec;
-        this.pool = pool;
+        pool = new TrainPool(codec.allocator, codec.settings.maxSendMemory() / 2);
     }
 
     /** Builds a message's next packet. */

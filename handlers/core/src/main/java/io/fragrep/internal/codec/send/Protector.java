@@ -27,7 +27,7 @@ final class Protector {
 
     private static final long LONG_STALL = MILLISECONDS.toNanos(60);
 
-    private final SendContext context;
+    private final PacketBuilder builder;
     private final Context codec;
     private final Path path;
     private final ParityBudget budget;
@@ -39,10 +39,10 @@ final class Protector {
     private long closesAt;
     private long lastPacketAt;
 
-    Protector(SendContext context, Path path, long now) {
-        this.context = context;
+    Protector(Context codec, PacketBuilder builder, Path path, long now) {
+        this.codec = codec;
+        this.builder = builder;
         this.path = path;
-        codec = context.codec;
         budget = new ParityBudget(codec.settings.maxParityRatio(), now);
         lastPacketAt = now;
     }
@@ -125,7 +125,7 @@ final class Protector {
         boolean hasForm = path.inFlight.hasReceipts() || (group.rows == 1 && takesXor(group));
         if (hasForm && group.isIntact() && !path.isGone() && size <= path.datagramSize()) {
             int count = (int) Math.min(group.rows - group.rowsSent, 1 + (path.paceAllowance() - 1) / size);
-            ByteBuf rows = context.builder.parity(group, count, path);
+            ByteBuf rows = builder.parity(group, count, path);
             for (int i = 0; i < count; i++) {
                 group.stamp = path.sendExtra(size, now);
                 path.label(rows, i * size, 0);

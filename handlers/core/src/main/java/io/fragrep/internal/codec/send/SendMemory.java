@@ -116,7 +116,7 @@ public final class SendMemory {
     /** Another thread may have seen the channel writable, so some bytes after that still count as invited. */
     private long grace;
 
-    SendMemory(CodecSettings settings) {
+    public SendMemory(CodecSettings settings) {
         limit = settings.maxSendMemory();
         long headroom = Math.max(limit / 8, Math.min(limit / 2, 2L * settings.maxMessageSize()));
         writableLimit = limit - headroom - 2 * OutboundMessage.OVERHEAD;
