@@ -82,7 +82,7 @@ public final class Admission {
     /** Starts a packet, or returns null if its fragments must be dropped for now. */
     @Nullable
     InboundPacket open(Inbound flow, int id, int stride, long now) {
-        InboundParcel parcel = flow.parcelOf(id);
+        InboundParcel parcel = flow.parcels.covering(id);
         boolean admitted = parcel != null && parcel.state == InboundParcel.State.ADMITTED;
         // A sender that knows no credit is stopped by this alone: what it sends next draws no acknowledgement.
         boolean mustWait = parcel != null && flow.waiting != null && 2 * shared.bytes() > shared.limit();
@@ -113,10 +113,10 @@ public final class Admission {
 
     /** Only senders that read credit can be told to wait their turn. A packet of one fragment cannot ask for one. */
     private boolean isCrowdedOut(Inbound flow, int stride, long now) {
-        boolean crowded = flow.readsCredit()
+        boolean crowded = flow.readsCredit
                 && stride > 0
                 && shared.nextVictim(flow.account, PACKET_COST) instanceof InboundPacket victim
-                && victim.flow.readsCredit()
+                && victim.flow.readsCredit
                 && now - victim.flow.lastSeenAt < REVIEW_INTERVAL
                 && (victim.flow.account == flow.account || !victim.flow.account.isHeavy());
         flow.squeezed |= crowded;
@@ -253,7 +253,9 @@ public final class Admission {
         parcel.state = InboundParcel.State.ADMITTED;
         reserved += cost(parcel);
         move(parcel, sheltered, shelter, now);
-        flow.onAdmitted();
+        if (flow.readsCredit) {
+            flow.reportSoon();
+        }
     }
 
     private void revoke(InboundParcel parcel, long now) {

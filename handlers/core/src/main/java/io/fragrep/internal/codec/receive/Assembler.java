@@ -24,12 +24,12 @@ final class Assembler {
     private static final int RUNS_FOR_ANY_FLOW = 8;
     private static final int DATA = FlowHeader.FRAGMENT_OVERHEAD;
 
+    final Rebuilder rebuilder;
+
     private final Context codec;
     private final Tally tally;
     private final Admission admission;
     private final Deliveries deliveries;
-    private final Rebuilder rebuilder;
-
     private int runsInAll;
 
     Assembler(Context codec, Admission admission, Deliveries deliveries) {
@@ -89,10 +89,6 @@ final class Assembler {
         }
     }
 
-    void addParity(Inbound flow, Arrival row, long now) {
-        rebuilder.onRow(flow, row, now);
-    }
-
     /** Returns the parcel that starts at an Identification, which may be new; or null if it contradicts what is known. */
     @Nullable
     InboundParcel parcel(Inbound flow, int firstId, int messageLength, long now) {
@@ -102,7 +98,7 @@ final class Assembler {
         }
         InboundParcel parcel = new InboundParcel(flow, firstId, messageLength);
         if (!flow.settled.isOpen(firstId, parcel.endId())
-                || flow.parcelOf(firstId) != null
+                || flow.parcels.covering(firstId) != null
                 || !flow.parcels.range(firstId, parcel.endId()).isEmpty()) {
             return null;
         }
@@ -161,7 +157,7 @@ final class Assembler {
             if (size > 0) {
                 fragment.buffer.getBytes(fragment.at + DATA + header.length(), content.nioBuffer(0, size));
             }
-            deliver(flow, id, 1, new Delivery(content.writerIndex(size), size, header.label(), flow, id), now);
+            deliver(flow, id, 1, content.writerIndex(size), size, header.label(), now);
             KeptPackets.Copy copy =
                     rebuilder.copy(flow, fragment, fragment.buffer, fragment.at + DATA, fragment.length - DATA);
             rebuilder.onProgress(flow, id, copy, now);
@@ -188,7 +184,7 @@ final class Assembler {
         } else {
             flow.packets.delete(packet);
             int held = packet.data().capacity();
-            deliver(flow, packet.id, 1, new Delivery(takeContent(packet), held, header.label(), flow, packet.id), now);
+            deliver(flow, packet.id, 1, takeContent(packet), held, header.label(), now);
         }
         rebuilder.onProgress(flow, packet.id, copy, now);
     }
@@ -233,19 +229,14 @@ final class Assembler {
                 content.addComponent(true, takeContent(part));
             }
             parts.clear();
-            deliver(
-                    flow,
-                    parcel.firstId,
-                    parcel.count,
-                    new Delivery(content, held, header.label(), flow, parcel.firstId),
-                    now);
+            deliver(flow, parcel.firstId, parcel.count, content, held, header.label(), now);
         } else {
             admission.request(flow, now);
         }
     }
 
     private static boolean contradictsParcel(Inbound flow, int idOfWholeMessage) {
-        InboundParcel parcel = flow.parcelOf(idOfWholeMessage);
+        InboundParcel parcel = flow.parcels.covering(idOfWholeMessage);
         return parcel != null && parcel.count > 1;
     }
 
@@ -254,12 +245,12 @@ final class Assembler {
         return packet.memory.take(packet).readerIndex(packet.headerLength).slice();
     }
 
-    private void deliver(Inbound flow, int firstId, int count, Delivery delivery, long now) {
+    private void deliver(Inbound flow, int firstId, int count, ByteBuf content, int held, int label, long now) {
         SettledIds settled = flow.settled;
         int before = settled.runs();
         settled.add(firstId, firstId + count);
         runsInAll += settled.runs() - before;
-        deliveries.add(flow, delivery, now);
+        deliveries.add(flow, new Delivery(content, held, flow.from().address(), label, flow, firstId), now);
         admission.onDelivered(flow, firstId, now);
         if (settled.runs() > (runsInAll > MAX_RUNS_IN_ALL ? RUNS_FOR_ANY_FLOW : MAX_RUNS)) {
             // Abandon the oldest gap. No report covers it again, so the sender gives it up at its deadline.

@@ -3,6 +3,7 @@ package io.fragrep.internal.codec.receive;
 import io.fragrep.internal.codec.common.Context;
 import io.fragrep.internal.codec.common.Party;
 import io.fragrep.internal.wire.Credit;
+import io.fragrep.internal.wire.MessageHeader;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import java.net.InetSocketAddress;
@@ -95,7 +96,8 @@ public final class Deliveries {
             codec.tally.increment(FragrepCounter.FRAGMENTS_REFUSED);
             return;
         }
-        release(new Delivery(codec.allocator.buffer(datagram.readableBytes()).writeBytes(datagram), sender));
+        ByteBuf copy = codec.allocator.buffer(datagram.readableBytes()).writeBytes(datagram);
+        release(new Delivery(copy, copy.capacity(), sender, MessageHeader.NO_LABEL, null, 0));
     }
 
     /** The memory of the messages that the application could take now. */

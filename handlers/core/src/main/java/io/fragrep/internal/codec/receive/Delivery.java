@@ -26,22 +26,13 @@ public final class Delivery {
     long releaseAt;
     boolean released;
 
-    Delivery(ByteBuf content, int buffers, int label, Inbound flow, int firstId) {
+    Delivery(ByteBuf content, int buffers, InetSocketAddress sender, int label, @Nullable Inbound flow, int firstId) {
         this.content = content;
         this.cost = buffers + OVERHEAD;
-        this.sender = flow.from().address();
+        this.sender = sender;
         this.label = label;
         this.flow = flow;
         this.firstId = firstId;
-    }
-
-    Delivery(ByteBuf content, InetSocketAddress plainSender) {
-        this.content = content;
-        this.cost = content.capacity() + OVERHEAD;
-        this.sender = plainSender;
-        this.label = MessageHeader.NO_LABEL;
-        this.flow = null;
-        this.firstId = 0;
     }
 
     public boolean isPlain() {

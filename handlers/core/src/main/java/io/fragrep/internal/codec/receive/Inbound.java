@@ -76,6 +76,9 @@ public final class Inbound {
     /** False for a stranger: a flow that is in no connection. */
     boolean verified;
 
+    /** Whether the latest datagram showed that its sender reads version 2. */
+    boolean readsCredit;
+
     @Nullable
     InOrderQueue inOrder;
 
@@ -115,9 +118,6 @@ public final class Inbound {
 
     /** Whether its sender has said goodbye, after which nothing new is taken. */
     private boolean ended;
-
-    /** Whether the latest datagram showed that its sender reads version 2. */
-    private boolean readsCredit;
 
     private long nextAdviceAt;
 
@@ -213,7 +213,7 @@ public final class Inbound {
         if (repaired && DatagramNumber.isPresent(parity.firstWord)) {
             count(parity, now);
         }
-        context.assembler.addParity(this, parity, now);
+        context.assembler.rebuilder.onRow(this, parity, now);
     }
 
     private void count(Arrival datagram, long now) {
@@ -357,24 +357,6 @@ public final class Inbound {
         return owner.inbox();
     }
 
-    boolean readsCredit() {
-        return readsCredit;
-    }
-
-    /** Returns the known parcel that an Identification belongs to. */
-    @Nullable
-    InboundParcel parcelOf(int id) {
-        int index = parcels.indexAtOrBefore(id);
-        return index >= 0 && id - parcels.get(index).endId() < 0 ? parcels.get(index) : null;
-    }
-
-    /** Returns the group with parity in hand that an Identification belongs to. */
-    @Nullable
-    InboundGroup groupOf(int id) {
-        int index = groups.indexAtOrBefore(id);
-        return index >= 0 && id - groups.get(index).endId() < 0 ? groups.get(index) : null;
-    }
-
     /** The number of parcels, from the first, that are admitted. */
     int admittedParcels() {
         int count = 0;
@@ -382,12 +364,6 @@ public final class Inbound {
             count++;
         }
         return count;
-    }
-
-    void onAdmitted() {
-        if (readsCredit()) {
-            reportSoon();
-        }
     }
 
     /** The application has taken a message. */
@@ -411,7 +387,7 @@ public final class Inbound {
     /** Asks the sender for messages of half this size (draft section 6), at most ten times a second. */
     void advise(int code, int messageSize, long now) {
         // Where credit has a parcel wait, its size does no harm.
-        if (verified && now - nextAdviceAt >= 0 && !(waiting != null && readsCredit())) {
+        if (verified && now - nextAdviceAt >= 0 && !(waiting != null && readsCredit)) {
             nextAdviceAt = now + ADVICE_INTERVAL;
             adviceCode = code;
             advisedSize = Math.max(Ipv6Header.MIN_MTU, messageSize / 2);

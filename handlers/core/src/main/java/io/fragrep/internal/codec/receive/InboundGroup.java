@@ -44,7 +44,8 @@ final class InboundGroup extends Reassembly implements IdList.Entry {
         return shape.firstId();
     }
 
-    int endId() {
+    @Override
+    public int endId() {
         return id() + shape.packets();
     }
 

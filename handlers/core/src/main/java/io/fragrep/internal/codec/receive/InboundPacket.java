@@ -44,7 +44,7 @@ final class InboundPacket extends Reassembly implements IdList.Entry {
     @Override
     protected void dropped(Reassembler.Cause cause, long now) {
         boolean evicted = cause == Reassembler.Cause.EVICTION;
-        flow.squeezed |= evicted && flow.parcelOf(id) == null;
+        flow.squeezed |= evicted && flow.parcels.covering(id) == null;
         // An evicted packet is resent by the codec, so the application need not send it again.
         int code = evicted ? PacketTooBig.SOFT_FORWARDED : PacketTooBig.SOFT_LOST;
         flow.advise(code, parcel != null ? parcel.messageLength : data().capacity(), now);

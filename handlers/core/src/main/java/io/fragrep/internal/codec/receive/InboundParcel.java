@@ -41,7 +41,8 @@ final class InboundParcel implements IdList.Entry {
         return firstId;
     }
 
-    int endId() {
+    @Override
+    public int endId() {
         return firstId + count;
     }
 

@@ -60,14 +60,14 @@ final class Rebuilder {
     /** Returns a copy of a whole packet if parity may need it, to be passed to {@link #onProgress}. */
     KeptPackets.@Nullable Copy copy(Inbound flow, Arrival last, ByteBuf packet, int at, int length) {
         int id = FragmentHeader.identification(last.secondHeader);
-        InboundGroup group = flow.groupOf(id);
+        InboundGroup group = flow.groups.covering(id);
         boolean wanted = group != null ? group.shape.packets() > 1 : (last.firstWord & DatagramNumber.KEEP) != 0;
         return wanted && hasRoom(flow) ? KeptPackets.Copy.of(id, packet, at, length) : null;
     }
 
     /** More of a packet has come, and no packet is in hand. */
     void onProgress(Inbound flow, int id, KeptPackets.@Nullable Copy copy, long now) {
-        InboundGroup group = flow.groupOf(id);
+        InboundGroup group = flow.groups.covering(id);
         if (group != null) {
             if (copy != null) {
                 group.put(copy);
@@ -107,7 +107,7 @@ final class Rebuilder {
         }
         // The sender has cut a packet again, or makes rows for one whose group had none.
         for (int id = header.firstId(); id != endId; id++) {
-            InboundGroup earlier = flow.groupOf(id);
+            InboundGroup earlier = flow.groups.covering(id);
             if (earlier != null) {
                 earlier.discard();
             }

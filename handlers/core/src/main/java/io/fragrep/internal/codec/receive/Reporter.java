@@ -67,7 +67,7 @@ final class Reporter {
     void report(Inbound flow, long now) {
         countBusy(flow, now);
         boolean gap = collect(flow);
-        Credit credit = flow.readsCredit() ? credit(flow) : null;
+        Credit credit = flow.readsCredit ? credit(flow) : null;
         int headers = credit == null ? HEADERS : Ipv6Header.LENGTH + Report.SHORT_HEADER;
         int last = bitmaps.size() - 1;
         int pairBytes = 0;
