@@ -293,13 +293,6 @@ public final class Inbound {
         owner.wake();
     }
 
-    /** Sends the report that is waiting for its time, if there is one. */
-    public void reportPending(long now) {
-        if (timing.isPending()) {
-            report(now);
-        }
-    }
-
     /** Sends the last report, and a goodbye if asked. An address that is not proven gets only what it has paid for. */
     public void sendLastReport(Outbox.@Nullable Seal seal, boolean withGoodbye, long now) {
         from = new Outbox.To(from.address(), seal);
