@@ -8,9 +8,11 @@ import static io.fragrep.Wiretap.hasOrdinal;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_REBUILT;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_RESENT;
 import static io.fragrep.metrics.FragrepCounter.FRAGMENTS_SENT;
+import static io.fragrep.metrics.FragrepCounter.MALFORMED;
 import static io.fragrep.metrics.FragrepCounter.PARITY_SENT;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.fragrep.rate.RateController;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import java.time.Duration;
@@ -20,6 +22,7 @@ import java.util.function.Predicate;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** When parity is sent, and what it saves. All times are virtual. */
 class ParityTest {
@@ -139,6 +142,46 @@ class ParityTest {
             talk.flood(60_000);
             talk.link.runFor(Duration.ofSeconds(3));
             assertThat(talk.sent(PARITY_SENT)).isLessThan(5);
+        }
+    }
+
+    /** Rows are granted while the reports have receipts. Here one without comes while they wait for the pacer. */
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void rowsThatVersion1HasNoFormForAreNotSentAfterItsReport(boolean reportsAsVersion1) {
+        try (Conversation talk = at(0.05, FragrepCodec.builder().rateController(() -> new OneAtATime(10_000_000)))) {
+            List<byte[]> fragments = new ArrayList<>();
+            talk.link
+                    .a()
+                    .impair(path(10).dropIf(d -> Wiretap.isFragment(d) && !fragments.add(ByteBufUtil.getBytes(d)))
+                            .build());
+            talk.send(60_000);
+            assertThat(talk.link.runUntil(() -> fragments.size() == 43, millis(10)))
+                    .isTrue();
+            long rowsBefore = talk.sent(PARITY_SENT);
+
+            if (reportsAsVersion1) {
+                byte[] first = fragments.get(0);
+                byte[] report = Forger.answering(first).report(Forger.identification(first), 0);
+                Wiretap.feed(talk.link.a().channel(), talk.link.b().address(), List.of(report));
+            }
+            talk.assertAllDelivered();
+
+            assertThat(talk.received(MALFORMED)).isZero();
+            assertThat(talk.sent(PARITY_SENT) > rowsBefore).isEqualTo(!reportsAsVersion1);
+        }
+    }
+
+    /** Has the pacer hold back each datagram. */
+    private record OneAtATime(long bytesPerSecond) implements RateController {
+        @Override
+        public long windowBytes() {
+            return 1 << 20;
+        }
+
+        @Override
+        public long burstBytes() {
+            return 1;
         }
     }
 
