@@ -134,6 +134,7 @@ public final class FragrepCodec extends ChannelDuplexHandler {
             Rehearsal.runOnce(ctx, settings.keys() != null, rehearsed::build);
             endpoint = new Endpoint(ctx, settings, tally, random);
             endpoint.resume();
+            Optional.ofNullable(ctx.channel().attr(Endpoint.ON_START).get()).ifPresent(Runnable::run);
         } catch (RuntimeException | Error failure) {
             // Netty removes a handler that throws here, and the channel would then send in clear.
             if (settings.keys() != null) {

@@ -46,8 +46,6 @@ class SlowPeersTest {
                     .hasSize(10);
             assertThat(server.children).allMatch(child -> child.events.isEmpty());
             assertThat(hosts.crowd.nodes).allMatch(node -> node.mostMemory < MEMORY);
-            System.out.println("SLOW " + server.node.mostMemory + " " + clients.get(0).mostMemory + " "
-                    + server.children.get(0).written.size());
         }
     }
 

@@ -3,8 +3,10 @@ package io.fragrep.cli;
 import static java.util.concurrent.TimeUnit.MILLISECONDS;
 
 import io.fragrep.FragrepCodec;
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.internal.count.Tally;
 import io.fragrep.message.PeerEvent;
+import io.fragrep.message.PeerMovedEvent;
 import io.fragrep.metrics.FragrepCounter;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
@@ -148,6 +150,10 @@ abstract class Link extends SimpleChannelInboundHandler<DatagramPacket> {
     public void userEventTriggered(ChannelHandlerContext ctx, Object event) {
         if (event instanceof PeerEvent change) {
             onPeerEvent(change);
+        } else if (event instanceof PeerMovedEvent move) {
+            peers().stream()
+                    .filter(peer -> PeerKey.isSame(peer.address(), move.to()))
+                    .forEach(peer -> peer.knownAs = move.peer());
         }
     }
 

@@ -42,6 +42,9 @@ final class Peer {
 
     long heardAt;
 
+    /** The address under which the codec's events name it. That is not its present one, once the codec has followed it. */
+    InetSocketAddress knownAs;
+
     private final Link link;
     private InetSocketAddress address;
     private Unsent unsent = new Unsent();
@@ -58,7 +61,7 @@ final class Peer {
 
     Peer(Link link, InetSocketAddress address) {
         this.link = link;
-        this.address = address;
+        this.address = knownAs = address;
         queue = new FairQueue(link.tally, link.cargo().dropCounter());
         since = heardAt = sentAt = link.now();
         rules = link.rules.on(0, true);
@@ -126,7 +129,7 @@ final class Peer {
     /** What the codec holds for the old address must not keep the new one waiting. */
     void moveTo(InetSocketAddress newAddress) {
         link.notices.tell(this + " has moved to " + HostPort.format(newAddress));
-        address = newAddress;
+        address = knownAs = newAddress;
         unsent = new Unsent();
         leastRoundTrip = Long.MAX_VALUE;
         pumpAndFlush();

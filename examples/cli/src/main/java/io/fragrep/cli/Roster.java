@@ -95,7 +95,13 @@ final class Roster extends Link {
     void onPeerEvent(PeerEvent event) {
         InetSocketAddress where = event.peer();
         Peer peer = where instanceof KeyedAddress address ? named(address.keyName()) : at(where);
-        if (peer == null || !PeerKey.isSame(peer.address(), where)) {
+        if (peer == null && event.kind() != PeerEvent.Kind.APPEARED) {
+            peer = peers().stream()
+                    .filter(each -> PeerKey.isSame(each.knownAs, where))
+                    .findAny()
+                    .orElse(null);
+        }
+        if (peer == null || !(PeerKey.isSame(peer.knownAs, where) || PeerKey.isSame(peer.address(), where))) {
             return;
         }
         switch (event.kind()) {

@@ -56,6 +56,8 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
 
     private boolean started;
     private boolean ended;
+    private boolean closing;
+    private int dials;
     private boolean readRequested;
     private boolean inChannelRead;
     private boolean owesReadComplete;
@@ -87,8 +89,9 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
             }
         });
         start();
+        dials++;
         promise.addListener(result -> {
-            if (result.isCancelled() && !active) {
+            if (result.isCancelled() && --dials == 0 && !active) {
                 close();
             }
         });
@@ -118,6 +121,9 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
                 answered.trySuccess(null);
             }
             pipeline().fireChannelActive();
+            if (readRequested) {
+                doBeginRead();
+            }
         }
     }
 
@@ -134,11 +140,15 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
 
     @Override
     public boolean wantsMessage() {
-        return active && !ended && (readRequested || config.isAutoRead());
+        return active && !ended && (closing || readRequested || config.isAutoRead());
     }
 
     @Override
     public boolean onMessage(ByteBuf message) {
+        if (closing) {
+            message.release();
+            return false;
+        }
         boolean isFirst = !owesReadComplete;
         owesReadComplete = true;
         readRequested = false;
@@ -228,6 +238,7 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
         if (!promise.isVoid() && promise.setUncancellable()) {
             closeFuture().addListener(closed -> promise.trySuccess());
         }
+        closing = true;
         if (connection.outlet.takesWritesFrom(this)) {
             endpoint.close(connection);
             onWritabilityChanged();
@@ -245,9 +256,9 @@ final class ChildChannel extends AbstractChannel implements PeerChannel, Child {
         }
     }
 
-    /** The peer was told that the messages which are left have arrived, so they are read whether asked for or not. */
+    /** The peer was told that the messages which are left have arrived, so they are read unless the application has closed. */
     private void finish(Ending ending, Inbox left) {
-        if (!left.isEmpty()) {
+        if (!left.isEmpty() && !closing) {
             activate();
         }
         while (!left.isEmpty()) {

@@ -100,6 +100,7 @@ public final class PeerMultiplexHandler extends ChannelInboundHandlerAdapter {
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
         context = ctx;
+        ctx.channel().attr(Endpoint.ON_START).set(() -> start(ctx));
         if (ctx.channel().attr(Endpoint.KEY).get() != null) {
             start(ctx);
         } else {
@@ -125,6 +126,7 @@ public final class PeerMultiplexHandler extends ChannelInboundHandlerAdapter {
     @Override
     public void handlerRemoved(ChannelHandlerContext ctx) {
         context = null;
+        ctx.channel().attr(Endpoint.ON_START).set(null);
         stop(true);
     }
 

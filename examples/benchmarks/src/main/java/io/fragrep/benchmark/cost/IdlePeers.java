@@ -71,6 +71,7 @@ public final class IdlePeers {
                 "Key",
                 "Heap bytes a peer",
                 "Datagrams a minute for each",
+                "Percent of a core for all",
                 "Echo beside none, ns",
                 "Echo beside them, ns");
         measure("None", FragrepCodec.builder());
@@ -82,8 +83,10 @@ public final class IdlePeers {
         IdlePeers crowded = new IdlePeers(settings, PEERS);
         crowded.pass(30_000);
         long before = crowded.datagrams;
+        crowded.meter.reset();
         crowded.pass(240_000);
         double perMinute = (crowded.datagrams - before) / 4.0 / PEERS;
+        double busyPercent = crowded.meter.nanos / 240e9 * 100;
         double[] lone = new double[SLICES];
         double[] among = new double[SLICES];
         for (int slice = -SLICES; slice < SLICES; slice++) {
@@ -96,19 +99,22 @@ public final class IdlePeers {
                 name,
                 Table.figure(crowded.weigh()),
                 Table.figure(perMinute),
+                Table.figure(busyPercent),
                 Table.figure(lone[SLICES / 2]),
                 Table.figure(among[SLICES / 2]));
     }
 
-    /** Time passes meanwhile, at 10,000 echoes a second, so the figure includes the pings of the idle peers. */
+    /** Time passes meanwhile, at 10,000 echoes a second. The idle peers are pinged then, but that has its own column. */
     private double timeEchoes() {
         InetSocketAddress first = clients.keySet().iterator().next();
-        meter.reset();
+        long nanos = 0;
         for (int i = 0; i < ECHOES; i++) {
+            meter.reset();
             echo(first);
+            nanos += meter.nanos;
             pass(i % 10 == 0 ? 1 : 0);
         }
-        return (double) meter.nanos / ECHOES;
+        return (double) nanos / ECHOES;
     }
 
     private double weigh() {

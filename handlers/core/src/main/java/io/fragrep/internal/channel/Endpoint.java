@@ -38,6 +38,9 @@ public final class Endpoint {
     /** Set on a channel while it has a codec. */
     public static final AttributeKey<Endpoint> KEY = AttributeKey.valueOf(Endpoint.class, "KEY");
 
+    /** Set by a handler that must know when a codec is added to its channel. */
+    public static final AttributeKey<Runnable> ON_START = AttributeKey.valueOf(Endpoint.class, "ON_START");
+
     /** Netty's own traffic shapers use 1 to 3. */
     public static final int WRITABILITY_BIT = 17;
 
@@ -209,9 +212,7 @@ public final class Endpoint {
     /** Gives each peer a child from now on. */
     public void serve(Child.Source children) {
         engine.serve(children, timer.now());
-        if (engine.isReady()) {
-            run(false);
-        }
+        run(false);
     }
 
     /** Closes the children, at once unless they may linger. */

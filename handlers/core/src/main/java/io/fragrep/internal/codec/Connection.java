@@ -54,7 +54,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
     @Nullable
     Outbound outbound;
 
-    /** Where it is counted, or null once it has given its place up. */
+    /** The list that it is in, or null once it has left the table. */
     @Nullable
     Places places;
 
@@ -71,7 +71,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
     Connection(
             Engine engine,
             long id,
-            boolean isAccepted,
+            Identity.Origin origin,
             InetSocketAddress address,
             Party party,
             @Nullable Secret secret,
@@ -80,7 +80,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
 
         this.party = party;
         context = engine.context;
-        who = new Identity(this, id, isAccepted, secret, now);
+        who = new Identity(this, id, origin, secret, now);
         outlet = new Outlet(this);
         liveness = new Liveness(this, now);
         whereabouts = new Whereabouts(this, address, now);
@@ -90,6 +90,9 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
 
     /** Queues a message and takes over its payload, if there is memory for it. */
     boolean accept(Write write, long now) {
+        if (outlet.child == null && !isSending() && liveness.silenceNanos(now) > context.settings.deadlineNanos()) {
+            who.writesUnasked = who.speaksVersion3();
+        }
         liveness.onWrite(now);
         return startSending(now).accept(write, now);
     }
@@ -153,8 +156,8 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
         }
         boolean needed =
                 liveness.isAsking() || ((hadMessages || awaitsReport) && (!isClosed() || liveness.awaitsSuccessor()));
-        // An accepted address that has never answered may be forged.
-        boolean doubtful = who.isAccepted && own.isOpen(now) && path != null && !path.hasAnswered();
+
+        boolean doubtful = own.isOpen(now) && !hasAnswered();
         long next = needed ? own.tend(doubtful, now + Engine.FAR, now) : now + Engine.FAR;
         handshakeAt = liveness.isAsking() || isSending() ? next : now + Engine.FAR;
     }
@@ -175,6 +178,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
 
     @Override
     public void onHeard(Inbound flow, long now) {
+        who.writesUnasked &= isClosed();
         if (flow.isBound() && flow.key.source() == source()) {
             who.onConfirmed();
         }
@@ -243,7 +247,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
         Path path = outbound().path;
         path.probeMtu(now);
         if (path.state() == Path.State.ANSWERING && isClosed() && mayReopen && liveness.mayReopen()) {
-            liveness.reopen(now);
+            engine.table.reopen(this, now);
         }
         if (path.state() == Path.State.ANSWERING) {
             liveness.appear(now);
@@ -450,7 +454,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
 
     @Override
     public boolean isBound() {
-        return who.isAccepted || (outlet.child != null && who.isEstablished());
+        return who.isAccepted() || (outlet.child != null && who.isEstablished());
     }
 
     boolean isClosed() {
@@ -465,6 +469,13 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
     /** Tells whether the path gets only probes. */
     boolean isGone() {
         return outbound != null && outbound.path.isGone();
+    }
+
+    /** False for an address that came on a datagram, which may be forged, until it has answered anything. */
+    boolean hasAnswered() {
+        return who.origin == Identity.Origin.DIALLED
+                || whereabouts.here().answer != null
+                || (outbound != null && outbound.path.hasAnswered());
     }
 
     boolean hasPeerLeft() {

@@ -11,7 +11,6 @@ import io.fragrep.internal.keys.Secret;
 import io.netty.util.collection.LongObjectHashMap;
 import java.net.InetSocketAddress;
 import java.util.HashMap;
-import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -29,10 +28,13 @@ final class ConnectionTable {
     private static final int MIN_CLOSED = 64;
     private static final int MAX_FLOWS_EACH = 64;
 
+    /** An older peer that writes once a minute has so many flows that must be remembered. */
+    private static final int FLOWS_FOR_ANY = 6;
+
     final Places accepted;
     final Places dialled;
 
-    private final Set<Connection> closed = new LinkedHashSet<>();
+    private final Places closed;
     private final Map<Object, Connection> byAddress = new HashMap<>();
 
     /** The addresses that peers seem to have moved to, and have yet to prove. */
@@ -48,7 +50,7 @@ final class ConnectionTable {
     private final CodecSettings settings;
     private final long memoryNanos;
 
-    /** The flows beyond the first of each connection. */
+    /** The flows beyond those that any connection may have. */
     private int extraFlows;
 
     private @Nullable Inbound lastFlow;
@@ -62,6 +64,7 @@ final class ConnectionTable {
         memoryNanos = Math.max(MIN_MEMORY, 2 * quiet) + (settings.keys() == null ? 0 : Session.LIFETIME);
         accepted = new Places(this, settings, true, quiet);
         dialled = new Places(this, settings, false, quiet);
+        closed = new Places(this, settings, false, quiet);
     }
 
     // Finding.
@@ -127,23 +130,25 @@ final class ConnectionTable {
     }
 
     List<Connection> all() {
-        return Stream.of(accepted.all, dialled.all, closed).flatMap(Set::stream).toList();
+        return Stream.of(accepted.all, dialled.all, closed.all)
+                .flatMap(Set::stream)
+                .toList();
     }
 
     // Coming and going.
 
     /** Returns a new connection, or null if there is no place for it. */
     @Nullable
-    Connection add(long id, boolean isAccepted, InetSocketAddress address, @Nullable Secret secret, long now) {
+    Connection add(long id, Identity.Origin origin, InetSocketAddress address, @Nullable Secret secret, long now) {
         boolean isKey = secret != null && settings.namesKeys();
         Party party = parties.computeIfAbsent(isKey ? secret : address.getAddress(), key -> new Party(key, isKey));
         party.connections++;
-        Places places = isAccepted ? accepted : dialled;
+        Places places = placesFor(origin);
         if (!places.makeRoom(party, now)) {
             leave(party);
             return null;
         }
-        Connection connection = new Connection(engine, id, isAccepted, address, party, secret, now);
+        Connection connection = new Connection(engine, id, origin, address, party, secret, now);
         places.add(connection);
         byId.merge(id, connection, (other, added) -> other.isClosed() ? added : other);
         return connection;
@@ -151,8 +156,8 @@ final class ConnectionTable {
 
     /** Opens a closed connection again, if there is a place for it. */
     boolean reopen(Connection connection, long now) {
-        if (connection.places == null) {
-            Places places = connection.who.isAccepted ? accepted : dialled;
+        if (connection.places == closed) {
+            Places places = placesFor(connection.who.origin);
             closed.remove(connection);
             if (!places.makeRoom(connection.party(), now)) {
                 closed.add(connection);
@@ -164,19 +169,24 @@ final class ConnectionTable {
         return true;
     }
 
-    /** Frees the place of a connection that has ended. */
+    /** Frees the place of a connection that has ended. A party that closes very many pushes out only its own. */
     void retire(Connection connection, long now) {
-        if (connection.places == null) {
+        if (connection.places == null || connection.places == closed) {
             return;
+        }
+        while (!closed.all.isEmpty() && closed.all.iterator().next().liveness.idleNanos(now) > memoryNanos) {
+            remove(closed.all.iterator().next(), Ending.FORGOTTEN, now);
+        }
+        if (closed.all.size() >= Math.max(MIN_CLOSED, settings.maxPeers())) {
+            Set<Connection> own = closed.of(connection.party());
+            remove((own.isEmpty() ? closed.all : own).iterator().next(), Ending.FORGOTTEN, now);
         }
         connection.places.remove(connection);
         closed.add(connection);
-        for (Connection eldest = closed.iterator().next();
-                closed.size() > Math.max(MIN_CLOSED, settings.maxPeers())
-                        || eldest.liveness.idleNanos(now) > memoryNanos;
-                eldest = closed.iterator().next()) {
-            remove(eldest, Ending.FORGOTTEN, now);
-        }
+    }
+
+    boolean isRetired(Connection connection) {
+        return connection.places == closed;
     }
 
     /** Ends a connection, and forgets all about it. */
@@ -188,11 +198,9 @@ final class ConnectionTable {
         connection.whereabouts.clear();
         List.copyOf(connection.flows).forEach(flow -> removeFlow(connection, flow));
         byId.remove(connection.who.id, connection);
-        if (connection.places != null || closed.remove(connection)) {
-            leave(connection.party());
-        }
         if (connection.places != null) {
             connection.places.remove(connection);
+            leave(connection.party());
         }
     }
 
@@ -203,7 +211,7 @@ final class ConnectionTable {
                 removeFlow(connection, other);
             }
         }
-        boolean isExtra = !connection.flows.isEmpty();
+        boolean isExtra = connection.flows.size() >= FLOWS_FOR_ANY;
         if (isExtra
                 && (connection.flows.size() >= MAX_FLOWS_EACH || extraFlows >= MAX_FLOWS_EACH + settings.maxPeers())) {
             return false;
@@ -218,11 +226,15 @@ final class ConnectionTable {
         return true;
     }
 
+    private Places placesFor(Identity.Origin origin) {
+        return origin == Identity.Origin.DIALLED ? dialled : accepted;
+    }
+
     private void removeFlow(Connection connection, Inbound flow) {
         flow.close();
         flows.remove(flow.key);
         connection.flows.remove(flow);
-        extraFlows -= connection.flows.isEmpty() ? 0 : 1;
+        extraFlows -= connection.flows.size() >= FLOWS_FOR_ANY ? 1 : 0;
         lastFlow = null;
         if (flow.key.source() != connection.who.id) {
             byId.remove(flow.key.source(), connection);

@@ -13,11 +13,20 @@ import org.jspecify.annotations.Nullable;
  * that prove it. {@link Newcomers} matches datagrams against this.
  */
 final class Identity implements Keys.Owner {
+    /** How the connection began. */
+    enum Origin {
+        /** We wrote or dialled first. */
+        DIALLED,
+        /** The peer did. */
+        ACCEPTED,
+        /** A flow came that wants no reports. It may be one to a group, so its source is no id that we could reply with. */
+        OVERHEARD
+    }
+
     /** Chosen by the end that opened the connection. Without a key it is the source of both directions' datagrams. */
     final long id;
 
-    /** Whether the peer opened it. What we send is then only for that process. */
-    final boolean isAccepted;
+    final Origin origin;
 
     final Connection connection;
     final @Nullable Keys keys;
@@ -25,16 +34,19 @@ final class Identity implements Keys.Owner {
     /** Changes when the peer restarts. It is 0 while unknown. */
     long process;
 
+    /** Whether we have written after such a long silence that it is no reply. That lasts until the peer writes again. */
+    boolean writesUnasked;
+
     /** The highest version that both ends read, or 0 while unknown. */
     private int version;
 
     /** Whether the peer has shown that it has the connection under this id. */
     private boolean confirmed;
 
-    Identity(Connection connection, long id, boolean isAccepted, @Nullable Secret secret, long now) {
+    Identity(Connection connection, long id, Origin origin, @Nullable Secret secret, long now) {
         this.connection = connection;
         this.id = id;
-        this.isAccepted = isAccepted;
+        this.origin = origin;
         keys = secret == null ? null : new Keys(Objects.requireNonNull(connection.engine.sealer), secret, this, now);
     }
 
@@ -58,6 +70,11 @@ final class Identity implements Keys.Owner {
         return keys == null ? null : keys.secret;
     }
 
+    /** Tells whether what we send is a reply, and so only for the process that opened the connection. */
+    boolean isAccepted() {
+        return origin == Origin.ACCEPTED && !writesUnasked;
+    }
+
     boolean speaksVersion3() {
         return version == ControlMessage.CONNECTION_VERSION;
     }
@@ -72,7 +89,7 @@ final class Identity implements Keys.Owner {
 
     /** Tells whether the peer must have the connection, so that a denial means that it has lost it. */
     boolean isEstablished() {
-        return isAccepted || confirmed;
+        return isAccepted() || confirmed;
     }
 
     /** The peer has used the connection's id, or has said that it has the connection. */
@@ -89,7 +106,7 @@ final class Identity implements Keys.Owner {
     void onReopened() {
         confirmed = false;
         version = keys == null ? 0 : version;
-        process = keys == null && !isAccepted ? 0 : process;
+        process = keys == null && !isAccepted() ? 0 : process;
     }
 
     @Override
@@ -105,7 +122,7 @@ final class Identity implements Keys.Owner {
         if (version != 0 && process != session.terms.process()) {
             connection.liveness.end(Ending.RESET, now);
             own.clear();
-            if (isAccepted || !connection.liveness.mayReopen()) {
+            if (isAccepted() || !connection.liveness.mayReopen()) {
                 return false;
             }
         }

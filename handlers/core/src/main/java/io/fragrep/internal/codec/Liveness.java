@@ -52,6 +52,9 @@ final class Liveness {
     /** For so long after its end, a connection still takes the last reports and answers goodbyes. */
     private static final long DRAIN = SECONDS.toNanos(1);
 
+    /** An address that has never answered may be a forged one, and gets no more pings than this. */
+    private static final int MAX_UNPROVEN_PINGS = 10;
+
     private static final long MIN_PATIENCE = MILLISECONDS.toNanos(500);
     private static final long MAX_PATIENCE = SECONDS.toNanos(10);
 
@@ -100,6 +103,10 @@ final class Liveness {
         return now - usedAt;
     }
 
+    long silenceNanos(long now) {
+        return now - heardAt;
+    }
+
     /** What a ping or a message from the peer is answered with. */
     Notice notice() {
         return state != State.CLOSED || awaitsSuccessor() ? Notice.OPEN : ending.notice;
@@ -107,7 +114,7 @@ final class Liveness {
 
     /** Tells whether the peer has gone, and messages wait for whatever starts at its address. */
     boolean awaitsSuccessor() {
-        return state == State.CLOSED && !isFinal && !owner.who.isAccepted && owner.isSending();
+        return state == State.CLOSED && !isFinal && !owner.who.isAccepted() && owner.isSending();
     }
 
     boolean mayReopen() {
@@ -120,7 +127,8 @@ final class Liveness {
             return state != State.CLOSING;
         }
         boolean isOlder = ending.isOurChoice() ? owner.who.isOlderPeer() : !owner.who.speaksVersion3();
-        return awaitsSuccessor() || (isOlder && !isFinal && !owner.who.isAccepted && ending != Ending.PEER_LEFT);
+        return awaitsSuccessor()
+                || (isOlder && !isFinal && owner.who.origin != Identity.Origin.ACCEPTED && ending != Ending.PEER_LEFT);
     }
 
     boolean isAsking() {
@@ -199,7 +207,8 @@ final class Liveness {
         if (rivals.isEmpty()) {
             rivals = new ArrayList<>(1);
             owner.whereabouts.here().cancel();
-            ask(Question.CHALLENGE, patience(), now);
+            // A newcomer at another address may just as well be a second holder of the key.
+            ask(Question.CHALLENGE, (owner.whereabouts.here().isFor(newcomer.address()) ? 1 : 2) * patience(), now);
         }
         rivals.add(newcomer);
         newcomer.liveness.held = true;
@@ -227,12 +236,13 @@ final class Liveness {
         boolean wasOpen = state != State.CLOSED;
         boolean hadChild = owner.outlet.child != null;
         // What was written to an address, and not to a process, is for whatever starts there next.
-        boolean keepsMessages = !owner.who.isAccepted && !hadChild && (why == Ending.PEER_LEFT || why == Ending.RESET);
+        boolean keepsMessages =
+                !owner.who.isAccepted() && !hadChild && (why == Ending.PEER_LEFT || why == Ending.RESET);
         boolean olderPeerMayGoOn = why.isOurChoice() && !owner.who.speaksVersion3();
         boolean answerable = state != State.SILENT;
         isFinal = !keepsMessages
                 && !olderPeerMayGoOn
-                && (!why.isOneSided() || (!owner.who.isAccepted && owner.isBound()));
+                && (!why.isOneSided() || (!owner.who.isAccepted() && owner.isBound()));
         state = State.CLOSED;
         ending = why;
         question = null;
@@ -259,7 +269,7 @@ final class Liveness {
 
     /** Starts another life, in which the peer is yet to appear. */
     void reopen(long now) {
-        if (owner.who.isAccepted || (ending != Ending.PEER_LEFT && ending != Ending.RESET)) {
+        if (owner.who.isAccepted() || (ending != Ending.PEER_LEFT && ending != Ending.RESET)) {
             owner.stopSending(ending);
         }
         owner.who.onReopened();
@@ -283,7 +293,7 @@ final class Liveness {
         }
         if (draining && farewell == null && now - closeAt >= 0) {
             draining = false;
-            if (owner.who.isAccepted || isFinal || owner.places == null) {
+            if (owner.who.isAccepted() || isFinal || engine.table.isRetired(owner)) {
                 owner.stopSending(ending);
                 owner.who.dropKeys();
             }
@@ -299,14 +309,12 @@ final class Liveness {
         if (question != null && now - answerBy >= 0) {
             onNoAnswer(now);
         } else if (question != null && now - askAt >= 0 && owner.canSeal(now)) {
-            owner.whereabouts.here().send(owner.source(), question == Question.DIAL ? Notice.OPEN : Notice.NONE, now);
+            Ping ping = owner.whereabouts.here();
+            if (owner.hasAnswered() || ping.unanswered() < MAX_UNPROVEN_PINGS) {
+                ping.send(owner.source(), question == Question.DIAL ? Notice.OPEN : Notice.NONE, now);
+            }
             owner.whereabouts.askCandidate(now);
-            // An address that has never answered may be a forged one.
-            boolean mayRepeat =
-                    !owner.who.isAccepted || owner.who.keys != null || owner.whereabouts.here().answer != null;
-            askAt = mayRepeat
-                    ? now + Math.max(interval, question == Question.KEEPALIVE ? owner.roundTripNanos() : 0)
-                    : now + 5 * question.longest;
+            askAt = now + Math.max(interval, question == Question.KEEPALIVE ? owner.roundTripNanos() : 0);
             interval = Math.min(2 * interval, question.longest);
         }
     }
@@ -336,7 +344,7 @@ final class Liveness {
         long spread = Math.min(times.keepaliveNanos(), times.timeoutNanos() - times.keepaliveNanos()) / 32;
         return heardAt
                 + times.keepaliveNanos()
-                + spread * ((owner.who.id & 0xFF) + (owner.who.isAccepted ? 256 : 0)) / 256;
+                + spread * ((owner.who.id & 0xFF) + (owner.who.origin == Identity.Origin.ACCEPTED ? 256 : 0)) / 256;
     }
 
     private void ask(Question what, long timeout, long now) {
@@ -351,7 +359,7 @@ final class Liveness {
     private void onNoAnswer(long now) {
         if (question != Question.CHALLENGE) {
             end(Ending.TIMED_OUT, now);
-        } else if (owner.who.keys != null) {
+        } else if (owner.who.keys != null && silenceNanos(now) > patience() / 2) {
             end(Ending.RESET, now);
         } else {
             question = null;

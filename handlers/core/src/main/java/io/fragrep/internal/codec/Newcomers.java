@@ -49,6 +49,11 @@ final class Newcomers {
             return session == null ? null : session.terms.secret();
         }
 
+        /** Tells whether its handshake has shown that its sender is at this address. */
+        boolean isProven() {
+            return session != null && session.wasAnsweredOnlyAt(from.address());
+        }
+
         /** Without a key, a flow that wants no reports may be one to a group. It says nothing of its sender's connections. */
         boolean isOverheard() {
             return session == null && flow != null && !flow.isRepaired();
@@ -81,7 +86,7 @@ final class Newcomers {
             // Wherever it turns out to be, only the holder of its sessions can read it.
             return claimant;
         }
-        Connection dialled = table.add(ids.next(), false, address, secret, now);
+        Connection dialled = table.add(ids.next(), Identity.Origin.DIALLED, address, secret, now);
         if (dialled != null) {
             dialled.waitsForMove = claimant != null && secret == null;
             dialled.whereabouts.takeAddress();
@@ -105,7 +110,10 @@ final class Newcomers {
     void place(Session session, Arrival datagram, @Nullable Connection addressee, boolean mayStartFlow, long now) {
         Connection connection = namedBy(datagram);
         if (connection == null && session.terms.process() == 0) {
-            connection = addressee != null || mayStartFlow ? addressee : holderOf(datagram.from.address());
+            connection =
+                    addressee != null || mayStartFlow || !Claim.of(datagram).isProven()
+                            ? addressee
+                            : holderOf(datagram.from.address());
         }
         if (connection != null && connection.who.secret() == session.terms.secret()) {
             connection.who.adopt(session, now);
@@ -128,7 +136,7 @@ final class Newcomers {
         Connection holder = holderOf(newcomer.address());
         if (holder == null || holder.isClosed() || holder == newcomer) {
             newcomer.whereabouts.takeAddress();
-        } else if (holder.liveness.state() == Liveness.State.OPENING && !holder.who.isAccepted) {
+        } else if (holder.liveness.state() == Liveness.State.OPENING && !holder.who.isAccepted()) {
             // Both ends have dialled at once.
             holder.onSignOfLife(now);
         }
@@ -153,11 +161,11 @@ final class Newcomers {
         boolean opens = connection == null || connection.isClosed();
         if (connection == null) {
             connection = accept(claim, now);
-        } else if (opens && (!connection.liveness.mayReopen() || (claim.bound && connection.who.isAccepted))) {
+        } else if (opens && (!connection.liveness.mayReopen() || (claim.bound && connection.who.isAccepted()))) {
             return connection.liveness.notice();
         } else if (opens && !table.reopen(connection, now)) {
             return Notice.FULL;
-        } else if (opens && connection.who.isAccepted) {
+        } else if (opens && connection.who.isAccepted()) {
             connection.whereabouts.restartAt(claim.from.address(), now);
         }
         if (connection == null) {
@@ -165,6 +173,9 @@ final class Newcomers {
         }
         if (claim.session != null && claim.session.owner() == null) {
             connection.who.adopt(claim.session, now);
+        }
+        if (opens && claim.isProven()) {
+            connection.whereabouts.here().onAnswer(Notice.NONE, now);
         }
         boolean taken = newFlow == null || table.addFlow(connection, newFlow, now);
         if (claim.session == null && connection.who.process == 0 && !claim.isOverheard()) {
@@ -175,7 +186,7 @@ final class Newcomers {
         if (connection.outbound != null) {
             connection.outbound.path.markKnown();
         }
-        Connection incumbent = opens && connection.who.isAccepted ? incumbentOf(connection) : null;
+        Connection incumbent = opens && connection.who.isAccepted() ? incumbentOf(connection) : null;
         if (incumbent != null) {
             incumbent.liveness.challenge(connection, now);
         } else if (opens) {
@@ -188,8 +199,11 @@ final class Newcomers {
 
     private @Nullable Connection accept(Claim claim, long now) {
         boolean ownId = claim.isOverheard() || (claim.session != null && claim.id() == 0);
-        boolean isAccepted = !claim.isOverheard() && !claim.bound;
-        return table.add(ownId ? ids.next() : claim.id(), isAccepted, claim.from.address(), claim.secret(), now);
+        // A bound newcomer is a connection that we dialled, and have forgotten.
+        Identity.Origin origin = claim.isOverheard()
+                ? Identity.Origin.OVERHEARD
+                : claim.bound ? Identity.Origin.DIALLED : Identity.Origin.ACCEPTED;
+        return table.add(ownId ? ids.next() : claim.id(), origin, claim.from.address(), claim.secret(), now);
     }
 
     /** An older peer shows the same id to all its peers, so from any other address that id proves nothing. */
@@ -202,7 +216,7 @@ final class Newcomers {
             return null;
         }
         boolean onlyThePeerKnows = connection.who.id == claim.id()
-                && (!connection.who.isAccepted
+                && (connection.who.origin != Identity.Origin.ACCEPTED
                         || (!connection.who.isOlderPeer() && (claim.bound || claim.flow == null)));
         return claim.session != null
                         || onlyThePeerKnows
@@ -222,7 +236,8 @@ final class Newcomers {
         }
         boolean mayBeOlder =
                 claim.flow != null && !holder.who.speaksVersion3() && (claim.session == null || claim.process() == 0);
-        boolean joins = (mayBeOlder || claim.isOverheard()) && holder.who.secret() == claim.secret();
+        boolean joins = ((mayBeOlder && (claim.session == null || claim.isProven())) || claim.isOverheard())
+                && holder.who.secret() == claim.secret();
         return joins && holder.liveness.takesWrites() ? holder : null;
     }
 
@@ -233,25 +248,30 @@ final class Newcomers {
             return holder;
         }
         Connection claimant = table.lastClaimant(address);
-        return claimant != null && !claimant.who.isAccepted && claimant.whereabouts.hasReportedFromCandidate()
+        return claimant != null && !claimant.who.isAccepted() && claimant.whereabouts.hasReportedFromCandidate()
                 ? claimant
                 : null;
     }
 
     /**
      * Without a key anybody can forge a newcomer. So a peer that can be asked is not replaced on a newcomer's word, if
-     * that would close a child or give up a message.
+     * that would close a child or give up a message. With a key, the newcomer must have shaken hands from that address.
      */
     private static boolean isReplaced(Connection holder, Claim claim, long now) {
         if (claim.session == null) {
             boolean differs = holder.who.process != 0
                     ? holder.who.process != claim.process()
                     : claim.flow == null && holder.who.isOlderPeer();
-            boolean hasStake = holder.outlet.child != null || holder.isSending() || !holder.who.isAccepted;
+            boolean hasStake = holder.outlet.child != null
+                    || holder.isSending()
+                    || !holder.who.isAccepted()
+                    || claim.flow == null
+                    || holder.flows.stream().anyMatch(Inbound::isInMidMessage);
             return differs && !(holder.who.speaksVersion3() && hasStake) && !claim.isOverheard();
         }
-        return (holder.who.hasShakenHands() && holder.who.process != claim.process())
-                || (claim.flow != null && isNewProcess(holder, claim, claim.flow, now));
+        return claim.isProven()
+                && ((holder.who.hasShakenHands() && holder.who.process != claim.process())
+                        || (claim.flow != null && isNewProcess(holder, claim, claim.flow, now)));
     }
 
     /** Tells whether a connection's new flow shows that its peer has lost the connection, and begun again. */
@@ -270,7 +290,7 @@ final class Newcomers {
     }
 
     private static boolean isReply(Connection connection, Claim claim) {
-        return !connection.who.isAccepted && connection.who.id == claim.id();
+        return !connection.who.isAccepted() && connection.who.id == claim.id();
     }
 
     /**
@@ -280,7 +300,10 @@ final class Newcomers {
     private @Nullable Connection incumbentOf(Connection newcomer) {
         Connection holder = holderOf(newcomer.address());
         if (holder != null && holder != newcomer && !holder.isClosed()) {
-            return holder.who.speaksVersion3() && holder.who.isEstablished() ? holder : null;
+            boolean canBeAsked = holder.who.hasShakenHands()
+                    ? holder.who.isEstablished() || holder.who.process != newcomer.who.process
+                    : holder.who.speaksVersion3();
+            return canBeAsked ? holder : null;
         }
         Set<Connection> ofKey = newcomer.party().isKey ? table.accepted.of(newcomer.party()) : Set.of();
         return ofKey.size() != 2

@@ -56,7 +56,8 @@ public final class Outlet {
             inbox = new Inbox(connection.party());
             open();
         }
-        if (!connection.who.isEstablished()) {
+        connection.who.writesUnasked = false;
+        if (connection.who.origin == Identity.Origin.DIALLED && !connection.who.isEstablished()) {
             connection.liveness.dial(children.timeoutNanos(), now);
         }
         connection.wake();
@@ -72,7 +73,7 @@ public final class Outlet {
 
     /** Tells whether the child waits for other peers to free memory. */
     boolean awaitsMemory() {
-        return child != null && !writable && !engine.sendMemory.hasRoomFor(connection.party());
+        return child != null && !writable && !memoryHasRoom();
     }
 
     /** Queues an event for the child, unless there is none or it has yet to open. */
@@ -108,6 +109,12 @@ public final class Outlet {
         return child != null
                 && takesWritesFrom(child)
                 && (connection.outbound == null || connection.outbound.isWritable())
-                && engine.sendMemory.hasRoomFor(connection.party());
+                && memoryHasRoom();
+    }
+
+    private boolean memoryHasRoom() {
+        return connection.outbound == null
+                ? engine.sendMemory.hasRoomFor(connection.party())
+                : connection.outbound.hasRoom();
     }
 }

@@ -41,6 +41,10 @@ final class Ping {
         return PeerKey.isSame(to.address(), address);
     }
 
+    int unanswered() {
+        return unanswered;
+    }
+
     boolean hasToken(long answered) {
         return token == answered;
     }

@@ -71,7 +71,8 @@ final class Places {
             if (first.outlet.child != null || (first.isSending() && !first.isGone())) {
                 continue;
             }
-            boolean quiet = first.isQuiet(quietNanos, now);
+            boolean quiet =
+                    first.isQuiet(quietNanos, now) && (!accepted || first.liveness.silenceNanos(now) > quietNanos);
             if (quiet && (!hasRoom(party) || first.liveness.idleNanos(now) > lifetime)) {
                 table.remove(first, Ending.FORGOTTEN, now);
             } else if (!accepted && !hasRoom(party)) {

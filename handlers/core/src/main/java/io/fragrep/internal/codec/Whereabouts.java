@@ -138,7 +138,7 @@ final class Whereabouts {
         }
         boolean urgent = ping == there || flow.needsAdmission();
         boolean isNew =
-                owner.who.isAccepted && owner.who.keys == null && (!greetingWaits || owner.outlet.child != null);
+                owner.who.isAccepted() && owner.who.keys == null && (!greetingWaits || owner.outlet.child != null);
         boolean wanted = (ping.answer == null && (urgent || isNew)) || (ping == here && owner.isGone());
         if (wanted && ping.isDue(urgent, now) && flow.spend(ControlMessage.MIN_PACKET)) {
             ping.send(ping == here ? owner.source() : thereSource, ping == here ? Notice.NONE : Notice.MOVED, now);
@@ -147,7 +147,11 @@ final class Whereabouts {
 
     /** A ping has come, which pays for one of ours to its address, if that has yet to answer. */
     void onPing(long now) {
-        if (!away && owner.who.isAccepted && owner.who.keys == null && here.answer == null && here.isDue(false, now)) {
+        if (!away
+                && owner.who.isAccepted()
+                && owner.who.keys == null
+                && here.answer == null
+                && here.isDue(false, now)) {
             here.send(owner.source(), Notice.NONE, now);
         }
         askCandidate(now);
@@ -179,15 +183,17 @@ final class Whereabouts {
         InetSocketAddress from = here.to.address();
         boolean isFirst = PeerKey.isSame(from, name);
         boolean sameHost = from.getAddress().equals(next.to.address().getAddress());
-        boolean vouched = owner.who.keys != null || here.answer == Notice.OPEN || (isFirst && !owner.who.isAccepted);
+        boolean vouched = here.answer == Notice.OPEN
+                || (here.answer != null && owner.who.keys != null)
+                || (isFirst && owner.who.origin == Identity.Origin.DIALLED);
         boolean knowsId = thereSource == owner.source();
-        boolean openedIt = knowsId && owner.who.isAccepted;
+        boolean openedIt = knowsId && owner.who.origin == Identity.Origin.ACCEPTED;
         boolean wasReached = owner.outbound != null && owner.outbound.path.hasAnswered();
         if (owner.who.keys != null
                 || reported
                 || (knowsId && vouched && next.answer == Notice.OPEN)
                 || (openedIt && sameHost)) {
-            moveTo(next, vouched || sameHost || isFirst, now);
+            moveTo(next, vouched || sameHost || (isFirst && wasReached), now);
         } else if (openedIt && (wasReached ? owner.isGone() : !owner.isSending())) {
             moveTo(next, false, now);
         } else if (openedIt && owner.isGone()) {
@@ -214,7 +220,7 @@ final class Whereabouts {
     private void startAt(InetSocketAddress address, long now) {
         name = address;
         here = new Ping(owner, address);
-        greetingWaits = owner.who.isAccepted && owner.who.keys == null;
+        greetingWaits = owner.who.isAccepted() && owner.who.keys == null;
         greetAt = now + GREETING_DELAY;
     }
 
@@ -228,6 +234,7 @@ final class Whereabouts {
         there = null;
         away = reported = false;
         table.dropClaim(next.to.address(), owner);
+        Notice answer = Objects.requireNonNull(next.answer);
         Connection holder = table.at(next.to.address());
         owner.onMoved(from, holder != null && holder.waitsForMove ? holder : null, now);
         if (table.at(next.to.address()) == null
@@ -235,7 +242,7 @@ final class Whereabouts {
                 || (holder != null && holder.isClosed())) {
             takeAddress();
         }
-        owner.liveness.onAnswer(Objects.requireNonNull(next.answer), now);
+        owner.liveness.onAnswer(answer, now);
     }
 
     private void dropCandidate() {

@@ -181,6 +181,10 @@ public final class Inbound {
         return repaired;
     }
 
+    public boolean isInMidMessage() {
+        return !packets.isEmpty();
+    }
+
     /** Tells whether the flow has come to where it must prove its address. */
     public boolean needsAdmission() {
         return squeezed || !parcels.isEmpty();

@@ -100,7 +100,7 @@ final class Responder {
         if (answered.session.confirmed) {
             tally.increment(FragrepCounter.REPLAYED);
         } else {
-
+            answered.session.answeredAt = answered.session.wasAnsweredOnlyAt(from) ? from : null;
             sealer.send(from, answered.response);
         }
     }
@@ -136,6 +136,7 @@ final class Responder {
         }
 
         Session session = sealer.start(terms, handshake, false, now);
+        session.answeredAt = from;
         byte[] response = SealedFormat.answer(SealedFormat.RESPONSE, peerIndex, body, sealer.sha, secret, first);
 
         forget(recent.remove(ByteBuffer.wrap(first)));

@@ -2,9 +2,11 @@ package io.fragrep.internal.codec.seal;
 
 import static java.util.concurrent.TimeUnit.SECONDS;
 
+import io.fragrep.internal.codec.common.PeerKey;
 import io.fragrep.internal.keys.Secret;
 import io.fragrep.internal.noise.Handshake;
 import io.fragrep.internal.queue.Outbox;
+import java.net.InetSocketAddress;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -49,6 +51,10 @@ public final class Session implements Outbox.Seal {
     /** Where its newest datagram came from. */
     Outbox.@Nullable To from;
 
+    /** Where a responder sent its response, unless it sent copies to other addresses too. */
+    @Nullable
+    InetSocketAddress answeredAt;
+
     /** How long the handshake took, which is at least a round trip. */
     long delay;
 
@@ -74,6 +80,11 @@ public final class Session implements Outbox.Seal {
 
     public Keys.@Nullable Owner owner() {
         return owner == null ? null : owner.owner;
+    }
+
+    /** Nobody can use a session without its response. So this shows that the peer is at the address, or on the path to it. */
+    public boolean wasAnsweredOnlyAt(InetSocketAddress address) {
+        return answeredAt != null && PeerKey.isSamePlace(answeredAt, address);
     }
 
     @Override

@@ -72,6 +72,11 @@ public final class Outbound {
         memory.update(share);
     }
 
+    /** Tells whether the memory that all peers share would take a write to this one. */
+    public boolean hasRoom() {
+        return context.memory.hasRoomFor(share);
+    }
+
     public boolean isWritable() {
         return !share.backedUp;
     }

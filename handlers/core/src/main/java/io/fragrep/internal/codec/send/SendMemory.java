@@ -55,6 +55,9 @@ public final class SendMemory {
         private int lowMark;
         private int highMark;
 
+        /** How much all held when its last write was refused, if it was. */
+        private long refusedAt = Long.MAX_VALUE;
+
         // As last counted.
         private Rank rank = Rank.NEW;
         private long bytes;
@@ -138,6 +141,11 @@ public final class SendMemory {
         return firmBytes <= writableLimit;
     }
 
+    /** A weak peer can take nobody's memory. After a refusal some must be freed, or a loop that writes would never end. */
+    boolean hasRoomFor(Share share) {
+        return hasRoomFor(share.party) && bytes < share.refusedAt && (!share.isWeak() || bytes <= writableLimit);
+    }
+
     /**
      * A silent peer that is the only one being written to makes the channel unwritable, or a loop that writes while it
      * can would never end. That lasts only until the peer is no longer recent.
@@ -183,7 +191,7 @@ public final class SendMemory {
         share.highMark = write.writer().highWaterMark();
         update(share);
         long cost = write.payload().readableBytes() + (long) OutboundMessage.OVERHEAD;
-        boolean writable = write.writer().isForOnePeer() ? !share.backedUp && hasRoomFor(share.party) : isWritable();
+        boolean writable = write.writer().isForOnePeer() ? !share.backedUp && hasRoomFor(share) : isWritable();
         // Between writes to a live peer, one that may be dead must not fill the memory and so stop them.
         boolean doubtful = share.rank == Rank.NEW
                 && share.backedUp
@@ -198,6 +206,7 @@ public final class SendMemory {
         if (accepted) {
             share.backlog.add(write, invited, now);
         }
+        share.refusedAt = accepted ? Long.MAX_VALUE : bytes;
         written += cost;
         share.writtenThen = written;
         writtenToLive = share.rank == Rank.LIVE ? written : writtenToLive;
