@@ -6,11 +6,14 @@ package io.fragrep.rate;
  * follow CUBIC's rules. But we grow only in answer to the rival's growth, so our own flows cannot keep each other here.
  */
 final class Holding implements State {
-    /** How long the queue is watched, in seconds and round trips, before and after a rival has shown itself. */
+    /**
+     * How long the queue is watched, in seconds and round trips, before and after a rival has shown itself. CUBIC hardly
+     * grows for some four seconds around its last peak, and has not gone then.
+     */
     private static final double FIRST_SECONDS = 2;
 
     private static final double FIRST_ROUNDS = 4;
-    private static final double RIVAL_SECONDS = 2.5;
+    private static final double RIVAL_SECONDS = 4;
     private static final double RIVAL_ROUNDS = 10;
 
     /** The share of a round trip by which the queue must rise. */
