@@ -63,6 +63,7 @@ final class Hosts implements AutoCloseable {
         final Crowd.Node node;
         final List<Child> children = new ArrayList<>();
         final PeerMultiplexHandler peers;
+        Consumer<PeerChannel> onInit = channel -> {};
         Consumer<Child> onActive = child -> {};
         BiConsumer<Child, Crowd.Message> onMessage = (child, message) -> {};
 
@@ -72,6 +73,7 @@ final class Hosts implements AutoCloseable {
                         @Override
                         protected void initChannel(PeerChannel channel) {
                             channel.pipeline().addLast(new Child(Program.this, channel));
+                            onInit.accept(channel);
                         }
                     }))
                     .build();

@@ -206,7 +206,6 @@ final class Liveness {
     void challenge(Connection newcomer, long now) {
         if (rivals.isEmpty()) {
             rivals = new ArrayList<>(1);
-            owner.whereabouts.here().cancel();
             // A newcomer at another address may just as well be a second holder of the key.
             ask(Question.CHALLENGE, (owner.whereabouts.here().isFor(newcomer.address()) ? 1 : 2) * patience(), now);
         }
@@ -314,7 +313,7 @@ final class Liveness {
                 ping.send(owner.source(), question == Question.DIAL ? Notice.OPEN : Notice.NONE, now);
             }
             owner.whereabouts.askCandidate(now);
-            askAt = now + Math.max(interval, question == Question.KEEPALIVE ? owner.roundTripNanos() : 0);
+            askAt = now + interval;
             interval = Math.min(2 * interval, question.longest);
         }
     }
@@ -348,6 +347,7 @@ final class Liveness {
     }
 
     private void ask(Question what, long timeout, long now) {
+        owner.whereabouts.here().cancel();
         question = what;
         askAt = now;
         interval = what.first;

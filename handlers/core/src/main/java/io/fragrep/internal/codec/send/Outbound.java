@@ -74,7 +74,7 @@ public final class Outbound {
 
     /** Tells whether the memory that all peers share would take a write to this one. */
     public boolean hasRoom() {
-        return context.memory.hasRoomFor(share);
+        return memory.hasRoomFor(share);
     }
 
     public boolean isWritable() {
