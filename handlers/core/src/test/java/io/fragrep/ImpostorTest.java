@@ -94,6 +94,31 @@ class ImpostorTest {
     }
 
     @Test
+    void norFromTheAddressThatThePeerHasLeft() {
+        Crowd.Node server = crowd.add(Keys.keyed());
+        Crowd.Node peer = crowd.add(Keys.keyed());
+        Crowd.Node other = crowd.add(Keys.keyed());
+        InetSocketAddress first = peer.address();
+        peer.send(server, 10);
+        crowd.runFor(200);
+        peer.host.rebind(new InetSocketAddress("2001:db8::77", 7777));
+        peer.send(server, 10);
+        crowd.runFor(200);
+        List<byte[]> caught = new ArrayList<>();
+        other.impair(path(10).dropIf(datagram ->
+                Keys.typeOf(datagram) == Keys.DATA && caught.isEmpty() && caught.add(ByteBufUtil.getBytes(datagram))));
+        other.send(server, 10);
+        crowd.runFor(25);
+
+        inject(server, first, caught.get(0));
+        crowd.runFor(5000);
+        Crowd.Message later = server.send(first, 10);
+        crowd.settle();
+
+        assertThat(later.deliveredTo).containsExactly(peer);
+    }
+
+    @Test
     void manyShortConnectionsOfOneKeyEraseNoMemoryOfAnother() {
         KeyRing ring = new KeyRing().put("a", Keys.KEY).put("b", Keys.OTHER);
         Hosts.Program server = hosts.add(FragrepCodec.builder().maxPeers(64).keyRing(ring));

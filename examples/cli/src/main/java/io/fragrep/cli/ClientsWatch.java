@@ -58,13 +58,14 @@ final class ClientsWatch {
     }
 
     private void apply(Clients next) {
+        Clients before = clients;
+        clients = next;
         // Withdrawals come first, since a key may have passed to another name.
-        clients.keys.forEach((name, key) -> {
+        before.keys.forEach((name, key) -> {
             if (!key.equals(next.keys.get(name))) {
                 ring.remove(name);
             }
         });
-        clients = next;
         next.keys.forEach(ring::put);
         say.accept(path + " has changed, and now has " + next.keys.size() + " client"
                 + (next.keys.size() == 1 ? "" : "s"));

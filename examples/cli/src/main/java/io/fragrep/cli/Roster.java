@@ -32,6 +32,8 @@ final class Roster extends Link {
     /** A client that has restarted meets its former self, which takes about a second to be found dead. */
     private static final long GRACE = SECONDS.toNanos(3);
 
+    private static final String UNLISTED = "is no longer in the clients file";
+
     private final Map<Object, Peer> byIdentity = new LinkedHashMap<>();
 
     /** Those with a named key are not in it, since two names may be at one address. */
@@ -107,7 +109,7 @@ final class Roster extends Link {
         switch (event.kind()) {
             case APPEARED -> peer.onHeard();
             case LOST -> peer.onLost("is lost: it is down, or the path is");
-            case CLOSED -> peer.onLost("has stopped");
+            case CLOSED -> peer.onLost(peer.name.isEmpty() || isListed.test(peer.name) ? "has stopped" : UNLISTED);
         }
     }
 
@@ -117,7 +119,7 @@ final class Roster extends Link {
         for (Map.Entry<Object, Peer> entry : List.copyOf(byIdentity.entrySet())) {
             Peer peer = entry.getValue();
             if (entry.getKey() instanceof String name && !isListed.test(name)) {
-                peer.onLost("is no longer in the clients file");
+                peer.onLost(UNLISTED);
                 forget(peer);
             } else if (keyed && now - peer.heardAt >= SILENCE) {
                 peer.onLost("is lost: it is down, or the path is");

@@ -169,7 +169,7 @@ final class ConnectionTable {
         return true;
     }
 
-    /** Frees the place of a connection that has ended. A party that closes very many pushes out only its own. */
+    /** Frees the place of a connection that has ended. A party that closes very many pushes out no other whose peer may still resend. */
     void retire(Connection connection, long now) {
         if (connection.places == null || connection.places == closed) {
             return;
@@ -178,8 +178,10 @@ final class ConnectionTable {
             remove(closed.all.iterator().next(), Ending.FORGOTTEN, now);
         }
         if (closed.all.size() >= Math.max(MIN_CLOSED, settings.maxPeers())) {
+            Connection eldest = closed.all.iterator().next();
             Set<Connection> own = closed.of(connection.party());
-            remove((own.isEmpty() ? closed.all : own).iterator().next(), Ending.FORGOTTEN, now);
+            boolean isSpare = own.isEmpty() || eldest.liveness.idleNanos(now) > settings.deadlineNanos();
+            remove(isSpare ? eldest : own.iterator().next(), Ending.FORGOTTEN, now);
         }
         connection.places.remove(connection);
         closed.add(connection);
@@ -227,7 +229,7 @@ final class ConnectionTable {
     }
 
     private Places placesFor(Identity.Origin origin) {
-        return origin == Identity.Origin.DIALLED ? dialled : accepted;
+        return origin == Identity.Origin.DIALLED || origin == Identity.Origin.RECALLED ? dialled : accepted;
     }
 
     private void removeFlow(Connection connection, Inbound flow) {

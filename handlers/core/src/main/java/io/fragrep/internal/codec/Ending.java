@@ -14,7 +14,10 @@ public enum Ending {
     PEER_LEFT(Notice.CLOSED, UndeliveredReason.CLOSED, "the peer has closed its channel"),
     RESET(Notice.UNKNOWN, UndeliveredReason.CLOSED, "the peer has restarted, or has given the connection up"),
     TIMED_OUT(Notice.TIMED_OUT, UndeliveredReason.DEADLINE, "the peer has been silent for too long"),
-    REFUSED(Notice.CLOSED, UndeliveredReason.TOO_MANY_PEERS, "the peer has no place for us: it is at its maxPeers"),
+    REFUSED(
+            Notice.CLOSED,
+            UndeliveredReason.TOO_MANY_PEERS,
+            "the peer is at its maxPeers, or at the half that one IP address may have"),
     EVICTED(Notice.FULL, UndeliveredReason.TOO_MANY_PEERS, "another key needed the connection's place"),
     FORGOTTEN(Notice.UNKNOWN, UndeliveredReason.TOO_MANY_PEERS, "the peer is lost, and another needed its place"),
     KEY_WITHDRAWN(Notice.CLOSED, UndeliveredReason.NO_KEY, "its key was withdrawn");

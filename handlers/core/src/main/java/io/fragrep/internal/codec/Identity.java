@@ -17,7 +17,9 @@ final class Identity implements Keys.Owner {
     enum Origin {
         /** We wrote or dialled first. */
         DIALLED,
-        /** The peer did. */
+        /** We did, and had forgotten it when the peer wrote again. So the address is only what a datagram claimed. */
+        RECALLED,
+        /** The peer wrote or dialled first. */
         ACCEPTED,
         /** A flow came that wants no reports. It may be one to a group, so its source is no id that we could reply with. */
         OVERHEARD

@@ -134,7 +134,9 @@ final class Newcomers {
     /** Lets a newcomer appear. It gets its address unless a living connection is there, which it then stands beside. */
     void seat(Connection newcomer, long now) {
         Connection holder = holderOf(newcomer.address());
-        if (holder == null || holder.isClosed() || holder == newcomer) {
+        if (holder == null && newcomer.who.keys != null && !newcomer.hasAnswered()) {
+            newcomer.whereabouts.askForAddress(now);
+        } else if (holder == null || holder.isClosed() || holder == newcomer) {
             newcomer.whereabouts.takeAddress();
         } else if (holder.liveness.state() == Liveness.State.OPENING && !holder.who.isAccepted()) {
             // Both ends have dialled at once.
@@ -174,7 +176,7 @@ final class Newcomers {
         if (claim.session != null && claim.session.owner() == null) {
             connection.who.adopt(claim.session, now);
         }
-        if (opens && claim.isProven()) {
+        if (opens && claim.isProven() && connection.whereabouts.here().isFor(claim.from.address())) {
             connection.whereabouts.here().onAnswer(Notice.NONE, now);
         }
         boolean taken = newFlow == null || table.addFlow(connection, newFlow, now);
@@ -199,10 +201,10 @@ final class Newcomers {
 
     private @Nullable Connection accept(Claim claim, long now) {
         boolean ownId = claim.isOverheard() || (claim.session != null && claim.id() == 0);
-        // A bound newcomer is a connection that we dialled, and have forgotten.
+
         Identity.Origin origin = claim.isOverheard()
                 ? Identity.Origin.OVERHEARD
-                : claim.bound ? Identity.Origin.DIALLED : Identity.Origin.ACCEPTED;
+                : claim.bound ? Identity.Origin.RECALLED : Identity.Origin.ACCEPTED;
         return table.add(ownId ? ids.next() : claim.id(), origin, claim.from.address(), claim.secret(), now);
     }
 

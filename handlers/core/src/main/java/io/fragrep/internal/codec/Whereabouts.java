@@ -46,6 +46,7 @@ final class Whereabouts {
 
     private InetSocketAddress name;
     private Ping here;
+    private boolean wantsAddress;
     private boolean greetingWaits;
     private long greetAt;
 
@@ -88,6 +89,7 @@ final class Whereabouts {
 
     /** Makes writes to the present address go to this connection. */
     void takeAddress() {
+        wantsAddress = false;
         InetSocketAddress address = here.to.address();
         names.removeIf(known -> PeerKey.isSame(known, address) && known != name);
         if (names.isEmpty() || !PeerKey.isSame(names.get(0), address)) {
@@ -97,6 +99,16 @@ final class Whereabouts {
             table.releaseAddress(names.remove(1), owner);
         }
         table.setAddress(address, owner);
+    }
+
+    /** Takes the present address at once if it is free. One whose writes follow a peer that has left must answer a ping first. */
+    void askForAddress(long now) {
+        if (table.holdsAddress(owner)) {
+            here.send(owner.source(), Notice.NONE, now);
+            wantsAddress = true;
+        } else {
+            takeAddress();
+        }
     }
 
     /** Takes a datagram that carried this id, or a report. */
@@ -136,7 +148,7 @@ final class Whereabouts {
         if (ping == null || !ping.isFor(flow.from().address()) || !flow.wantsReports()) {
             return;
         }
-        boolean urgent = ping == there || flow.needsAdmission();
+        boolean urgent = ping == there || wantsAddress || flow.needsAdmission();
         boolean isNew =
                 owner.who.isAccepted() && owner.who.keys == null && (!greetingWaits || owner.outlet.child != null);
         boolean wanted = (ping.answer == null && (urgent || isNew)) || (ping == here && owner.isGone());
@@ -167,6 +179,9 @@ final class Whereabouts {
     void onAnswer(long token, Notice notice, long now) {
         if (here.hasToken(token)) {
             here.onAnswer(notice, now);
+            if (wantsAddress && !owner.isClosed()) {
+                takeAddress();
+            }
             owner.liveness.onAnswer(notice, now);
         } else if (there != null && there.hasToken(token)) {
             there.onAnswer(notice, now);

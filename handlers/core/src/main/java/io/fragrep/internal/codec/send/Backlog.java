@@ -349,7 +349,7 @@ public final class Backlog {
     private UndeliveredMessageException undelivered(
             OutboundMessage message, UndeliveredReason reason, String why, @Nullable Throwable socketError) {
         String text = "gave up " + message.size + " bytes for " + message.write.recipient() + ": " + why;
-        if (path.peer.awaitsHandshake()) {
+        if (reason != UndeliveredReason.CLOSED && path.peer.awaitsHandshake()) {
             text +=
                     "; the handshake got no answer, so the peer is down or out of reach, or has a different key or none";
         }
