@@ -15,6 +15,8 @@ import java.util.Set;
 import java.util.SplittableRandom;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /**
  * Many hosts with peer channels that dial, move, restart, close, pause and lose their keys at random. {@link Hosts} holds
@@ -25,13 +27,22 @@ import org.junit.jupiter.api.Test;
 class PeerSimulationTest {
     @Test
     void eachChildLivesOnceAndEachMessageReachesOnlyItsOwnPeer() {
-        SimulationTest.forEachSeed(120, seed -> {
-            try (NonceLog nonces = new NonceLog();
-                    Hosts hosts = new Hosts(seed)) {
-                new Story(hosts, seed % 3).play();
-                assertThat(nonces.count() > 0).isEqualTo(seed % 3 != 0);
-            }
-        });
+        SimulationTest.forEachSeed(120, PeerSimulationTest::play);
+    }
+
+    /** Both ends dial at once and one restarts; and a dial is answered after it has timed out. */
+    @ParameterizedTest
+    @ValueSource(ints = {993, 1155})
+    void theSameHoldsInRareStories(int seed) {
+        play(seed);
+    }
+
+    private static void play(int seed) {
+        try (NonceLog nonces = new NonceLog();
+                Hosts hosts = new Hosts(seed)) {
+            new Story(hosts, seed % 3).play();
+            assertThat(nonces.count() > 0).isEqualTo(seed % 3 != 0);
+        }
     }
 
     private static final class Story {

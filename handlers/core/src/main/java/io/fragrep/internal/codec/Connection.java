@@ -380,7 +380,10 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
         if (who.keys != null) {
             who.keys.hurry(now);
         }
-        liveness.appear(now);
+        // A child waits for the peer's own answer, which binds it to one process.
+        if (engine.children == null) {
+            liveness.appear(now);
+        }
         wake();
     }
 

@@ -239,9 +239,10 @@ final class Liveness {
                 !owner.who.isAccepted() && !hadChild && (why == Ending.PEER_LEFT || why == Ending.RESET);
         boolean olderPeerMayGoOn = why.isOurChoice() && !owner.who.speaksVersion3();
         boolean answerable = state != State.SILENT;
+        boolean isFailedDial = hadChild && state == State.OPENING;
         isFinal = !keepsMessages
                 && !olderPeerMayGoOn
-                && (!why.isOneSided() || (!owner.who.isAccepted() && owner.isBound()));
+                && (!why.isOneSided() || (!owner.who.isAccepted() && (owner.isBound() || isFailedDial)));
         state = State.CLOSED;
         ending = why;
         question = null;
