@@ -30,9 +30,9 @@ class PeerSimulationTest {
         SimulationTest.forEachSeed(120, PeerSimulationTest::play);
     }
 
-    /** Both ends dial at once and one restarts; and a dial is answered after it has timed out. */
+    /** Both ends dial at once and one restarts; a dial is answered after it has timed out; a peer moves and times out. */
     @ParameterizedTest
-    @ValueSource(ints = {993, 1155})
+    @ValueSource(ints = {993, 1155, 2478})
     void theSameHoldsInRareStories(int seed) {
         play(seed);
     }

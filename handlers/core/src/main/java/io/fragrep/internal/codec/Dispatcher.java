@@ -147,7 +147,7 @@ final class Dispatcher {
                 ControlMessage.ANSWER,
                 answer);
         // The peer is proving our address, perhaps a new one. Reports from it show that its flows may follow.
-        if (connection != null && (isPing ? notice == Notice.MOVED : flowOf(probe) == null)) {
+        if (connection != null && (isPing ? notice == Notice.MOVED && !connection.isClosed() : flowOf(probe) == null)) {
             connection.flows.stream().filter(Inbound::wantsReports).forEach(Inbound::reportSoon);
         }
     }
