@@ -169,6 +169,10 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
         if (isClosed()) {
             return engine.newcomers.admit(flow, this, now);
         }
+        if (liveness.state() == Liveness.State.OPENING) {
+            // A write has begun another life, and a flow of the last goes on.
+            liveness.appear(now);
+        }
         if (!engine.table.holdsAddress(this) && liveness.state() == Liveness.State.OPEN) {
             whereabouts.takeAddress();
             liveness.onAddressTaken();
