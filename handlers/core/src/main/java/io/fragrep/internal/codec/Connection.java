@@ -399,7 +399,7 @@ public final class Connection extends Actor implements Peer, Inbound.Owner {
         }
         if (waiting != null && waiting.outbound != null) {
             startSending(now).takeOver(waiting.outbound);
-            engine.table.remove(waiting, Ending.FORGOTTEN, now);
+            waiting.liveness.end(Ending.FORGOTTEN, now);
         }
         PeerMovedEvent event = new PeerMovedEvent(name(), from, address());
         context.events.fire(event);
