@@ -19,6 +19,7 @@ import java.io.File;
 import java.io.IOException;
 import java.lang.module.ModuleFinder;
 import java.lang.module.ModuleReader;
+import java.lang.reflect.Constructor;
 import java.lang.reflect.Modifier;
 import java.net.URL;
 import java.net.URLClassLoader;
@@ -27,6 +28,7 @@ import java.nio.file.FileSystems;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -139,9 +141,13 @@ class MixedNettyTest {
     }
 
     private static Object make(Class<?> handler) throws ReflectiveOperationException {
-        return handler.getConstructors().length == 0
+        Constructor<?> plainest = Stream.of(handler.getConstructors())
+                .min(Comparator.comparingInt(Constructor::getParameterCount))
+                .orElse(null);
+        // The check comes before any argument is looked at.
+        return plainest == null
                 ? handler.getMethod("builder").invoke(null)
-                : handler.getConstructor().newInstance();
+                : plainest.newInstance(new Object[plainest.getParameterCount()]);
     }
 
     private static List<Class<?>> publicHandlers() throws IOException, ClassNotFoundException {
